@@ -1,0 +1,14 @@
+# Copied into HOME/dagster/ when a home is first used; edit that copy to change one home.
+telemetry:
+  enabled: false
+
+# Capturing the process's output would garble the progress shown on a terminal.
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
+
+retention:
+  schedule:
+    purge_after_days: 90
+  sensor:
+    purge_after_days: 7

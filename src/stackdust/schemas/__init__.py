@@ -1,0 +1,1 @@
+"""Fields, units and tables, each declared once."""

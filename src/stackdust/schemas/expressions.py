@@ -1,0 +1,46 @@
+"""Polars expressions that keep missing from turning into zero, and that put numbers into sentences."""
+
+import polars as pl
+
+TOLERANCE = 1e-9
+"""Relative. Figures this close are equal, so a value exactly on a limit passes despite floating point."""
+
+
+def whole_sum(values: pl.Expr) -> pl.Expr:
+    """The sum of a group, or NULL if any of it is missing."""
+    return pl.when(values.null_count() == 0).then(values.sum())
+
+
+def whole_mean(values: pl.Expr) -> pl.Expr:
+    """The mean of a group, or NULL if any of it is missing."""
+    return pl.when(values.null_count() == 0).then(values.mean())
+
+
+def finite(values: pl.Expr) -> pl.Expr:
+    """NULL in place of NaN and infinity, which compare as greater than any limit."""
+    return pl.when(values.is_finite()).then(values)
+
+
+def at_most(value: pl.Expr, limit: pl.Expr | float) -> pl.Expr:
+    bound = limit if isinstance(limit, pl.Expr) else pl.lit(limit)
+    return value <= bound + bound.abs() * TOLERANCE
+
+
+def at_least(value: pl.Expr, limit: pl.Expr | float) -> pl.Expr:
+    return at_most(-value, -limit)
+
+
+def shown(value: pl.Expr, digits: int = 4) -> pl.Expr:
+    """A number as text, to so many significant figures."""
+    return value.cast(pl.Float64).round_sig_figs(digits).cast(pl.String).str.strip_suffix(".0")
+
+
+def shown_against(value: pl.Expr, *limits: pl.Expr) -> pl.Expr:
+    """A number as text, with more digits where rounding would make it look like a limit that it misses."""
+    blurred = pl.any_horizontal((value - limit).abs() < 1e-3 * limit.abs() for limit in limits)
+    return pl.when(blurred).then(shown(value, 10)).otherwise(shown(value))
+
+
+def listed(values: pl.Expr) -> pl.Expr:
+    """A group's distinct values as `a, b, c`, or NULL if there are none."""
+    return pl.when(values.count() > 0).then(values.drop_nulls().unique().sort().head(10).str.join(", "))

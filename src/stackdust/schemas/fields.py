@@ -1,0 +1,125 @@
+"""What a field and a column are. The declarations are in `inputs` and `tables`."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import polars as pl
+
+from stackdust.schemas.units import BY_SYMBOL, Unit
+
+Type = Literal["text", "list", "choice", "flag", "number", "whole", "moment", "day"]
+
+_STORAGE: dict[Type, tuple[pl.DataType, str]] = {
+    "text": (pl.String(), "VARCHAR"),
+    "list": (pl.String(), "VARCHAR"),
+    "choice": (pl.String(), "VARCHAR"),
+    "flag": (pl.Boolean(), "BOOLEAN"),
+    "number": (pl.Float64(), "DOUBLE"),
+    "whole": (pl.Int64(), "BIGINT"),
+    "moment": (pl.Datetime("us"), "TIMESTAMP"),
+    "day": (pl.Date(), "DATE"),
+}
+LIST_SEPARATOR = "; "
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a frame or of the warehouse."""
+
+    name: str
+    type: Type
+    comment: str
+
+    @property
+    def dtype(self) -> pl.DataType:
+        return _STORAGE[self.type][0]
+
+    @property
+    def sql_type(self) -> str:
+        return _STORAGE[self.type][1]
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Something that users write in their files. It is stored in `unit`, which ends its column's name."""
+
+    name: str
+    meaning: str
+    type: Type = "text"
+    unit: str = ""
+    bounds: tuple[float, float] | None = None
+    """What is physically possible, in `unit`. Anything else refuses the file."""
+    choices: tuple[str, ...] = ()
+    synonyms: dict[str, str] = field(default_factory=dict)
+    """Other spellings of the choices."""
+    aliases: tuple[str, ...] = ()
+    """Other labels for the field."""
+    stored_as: str = ""
+    accepts: str = ""
+    """The dimension of the units it may be written in, where that is not its own unit's."""
+
+    @cached_property
+    def stored_unit(self) -> Unit:
+        return BY_SYMBOL[self.unit or "1"]
+
+    @cached_property
+    def dimension(self) -> str:
+        return self.accepts or self.stored_unit.dimension
+
+    @cached_property
+    def column(self) -> str:
+        return self.stored_as or "_".join(filter(None, (self.name, self.stored_unit.suffix)))
+
+    def as_column(self) -> Column:
+        choices = f": {', '.join(self.choices)}" if 0 < len(self.choices) < 8 else ""
+        return Column(self.column, self.type, f"{self.meaning}{choices}.")
+
+
+def number(
+    name: str,
+    unit: str,
+    low: float,
+    high: float,
+    meaning: str,
+    *aliases: str,
+    stored_as: str = "",
+    accepts: str = "",
+) -> Field:
+    """Declare a quantity and the range in which it is physically possible."""
+    return Field(name, meaning, "number", unit, (low, high), (), {}, aliases, stored_as, accepts)
+
+
+def choice(name: str, choices: str, meaning: str, **synonyms: str) -> Field:
+    """Declare a field with a fixed set of values."""
+    return Field(name, meaning, "choice", choices=tuple(choices.split()), synonyms=synonyms)
+
+
+@dataclass(frozen=True, eq=False)
+class RecordKind:
+    """A kind of thing that files hold, and its fields."""
+
+    name: str
+    title: str
+    fields: tuple[Field, ...]
+    required: tuple[str, ...]
+    derived: tuple[Column, ...] = ()
+    """Columns that the reader adds."""
+    folded: tuple[str, ...] = ()
+    """Fields that the reader folds into others, and that have no column."""
+
+    @cached_property
+    def stored(self) -> tuple[Field, ...]:
+        return tuple(item for item in self.fields if item.name not in self.folded)
+
+    @cached_property
+    def by_name(self) -> dict[str, Field]:
+        return {item.name: item for item in self.fields}
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        return (*(item.as_column() for item in self.stored), *self.derived)
+
+    @cached_property
+    def column_names(self) -> list[str]:
+        return [column.name for column in self.columns]

@@ -1,0 +1,323 @@
+"""Every field that users write in their files."""
+
+from stackdust.schemas.fields import Column, Field, RecordKind, choice, number
+
+DEFAULT_METHOD = "EN 13284-1"
+STANDARD_PRESSURE_PA = 101_325.0
+DRY_STANDARD_TEMPERATURE_C = 20.0
+
+TEST_ID = Field("test_id", "The test: one visit to one stack", aliases=("test",))
+SITE_ID = Field("site_id", "The site that the stack belongs to", aliases=("site",))
+STACK_ID = Field("stack_id", "The stack, unique within its site", aliases=("stack",))
+RUN = Field("run", "The run's name within its test", aliases=("run_id", "run_no", "run_number"))
+REVISION = Field("revision", "Where files disagree the highest wins; default 0", "whole", bounds=(0, 1e9))
+LABORATORY = Field("laboratory", "The laboratory that weighs the items", aliases=("lab",))
+NOTES = Field("notes", "Free text", aliases=("note", "comment", "comments", "remarks"))
+VALID_FROM = Field("valid_from", "The first day in force", "day")
+VALID_TO = Field("valid_to", "The last day in force", "day")
+
+POINT_READINGS = (
+    number("duration", "min", 0, 44_640, "Time spent sampling"),
+    number("dp", "Pa", -5000, 20_000, "Velocity pressure", "Δp", "delta_p", "velocity_pressure"),
+    number("stack_temperature", "°C", -60, 1500, "Gas temperature in the stack", "Ts"),
+    number("meter_temperature", "°C", -40, 100, "Gas temperature in the meter", "Tm"),
+    number("meter_inlet_temperature", "°C", -40, 100, "Gas temperature at the meter's inlet", "Tm_in"),
+    number("meter_outlet_temperature", "°C", -40, 100, "Gas temperature at the meter's outlet", "Tm_out"),
+    number(
+        "meter_pressure",
+        "Pa",
+        -90_000,
+        20_000,
+        "Pressure in the meter relative to ambient; suction is negative",
+        "ΔH",
+        "delta_H",
+    ),
+    number("nozzle_diameter", "mm", 1, 60, "Inner diameter of the nozzle", "Dn"),
+    number("flow_angle", "deg", -180, 180, "Angle between the flow and the duct's axis"),
+    number("filter_temperature", "°C", -60, 1500, "Temperature of the filter"),
+    number("o2", "%", 0, 23, "Oxygen, by volume of dry gas", "oxygen"),
+    number("co2", "%", 0, 100, "Carbon dioxide, by volume of dry gas", "carbon_dioxide"),
+)
+"""Fields that are given at each point, or once for the run."""
+
+POINTS = RecordKind(
+    "points",
+    "Points of a run",
+    (
+        Field("line", "The sampling line (port)", aliases=("port",)),
+        Field("point", "The point on its line; several rows are several readings"),
+        number("meter_reading", "m3", 0, 1e7, "The gas meter at the end of the point"),
+        *POINT_READINGS,
+    ),
+    required=(),
+)
+
+RUNS = RecordKind(
+    "runs",
+    "Runs",
+    (
+        TEST_ID,
+        SITE_ID,
+        STACK_ID,
+        RUN,
+        choice("kind", "sample blank survey", "What the run is; default sample", fieldblank="blank"),
+        Field("method", f"The name of a rule book; default {DEFAULT_METHOD}"),
+        choice("purpose", "compliance calibration investigation", "Why the test was made; default compliance"),
+        Field("start", "Start, in the site's time", "moment", aliases=("start_time",), stored_as="started_at"),
+        Field("end", "End, in the site's time", "moment", aliases=("end_time",), stored_as="ended_at"),
+        Field("date", "The day, where `start` is a bare time", "day"),
+        REVISION,
+        number("barometric_pressure", "Pa", 50_000, 110_000, "Ambient pressure", "Pbar", "Pb"),
+        number("static_pressure", "Pa", -30_000, 50_000, "Stack pressure relative to ambient", "Pg"),
+        number("stack_pressure", "Pa", 40_000, 300_000, "Absolute stack pressure"),
+        number("pitot_coefficient", "", 0.3, 1.5, "The pitot tube's coefficient", "Cp"),
+        number("meter_volume", "m3", 0, 200, "Dry gas through the meter", "Vm"),
+        number("meter_start", "m3", 0, 1e7, "The gas meter at the start"),
+        number("meter_end", "m3", 0, 1e7, "The gas meter at the end"),
+        number("meter_excluded", "m3", 0, 200, "Volume metered during leak checks or port changes"),
+        number("meter_factor", "", 0.5, 1.5, "The meter's calibration factor; 1 where it needs none", "Y"),
+        number("water_mass", "g", 0, 20_000, "Water caught", "Vlc", accepts="water"),
+        number("trap_start", "g", 0, 100_000, "The water trap before the run", accepts="water"),
+        number("trap_end", "g", 0, 100_000, "The water trap after the run", accepts="water"),
+        number("silica_gain", "g", -50, 2000, "Water taken up by the silica gel", accepts="water"),
+        number("moisture", "%", 0, 99, "Moisture measured otherwise, by volume", stored_as="stated_moisture_pct"),
+        number("leak_pre", "L/min", 0, 200, "Leak rate before the run"),
+        number("leak_mid", "L/min", 0, 200, "Leak rate at a change of port or part"),
+        number("leak_post", "L/min", 0, 200, "Leak rate after the run"),
+        Field("filter_id", "The filters weighed", "list", aliases=("filter_ids",)),
+        Field("rinse_id", "The rinse vessels weighed", "list", aliases=("rinse_ids",)),
+        Field("whole_head", "The sampling head is weighed whole, as the filter", "flag"),
+        number("dust_mass", "mg", -1000, 1e5, "The lab's whole net mass", stored_as="stated_dust_mass_mg"),
+        number("filter_gain", "mg", -1000, 1e5, "The lab's net mass on the filter"),
+        number("rinse_gain", "mg", -1000, 1e5, "The lab's net mass in the rinse"),
+        number("rinse_volume", "mL", 0, 20_000, "Solvent used for the rinse"),
+        number("mass_lod", "mg", 0, 100, "The lab's detection limit for the net mass"),
+        Field("instruments", "The instruments used", "list"),
+        Field("point_count", "Points sampled, where they are not listed", "whole", bounds=(0, 1000)),
+        Field("line_count", "Lines sampled, where the points are not listed", "whole", bounds=(0, 100)),
+        choice(
+            "filter_material",
+            "quartz glass ptfe",
+            "The filter's material",
+            teflon="ptfe",
+            glassfibre="glass",
+            glassfiber="glass",
+            quartzfibre="quartz",
+            quartzfiber="quartz",
+        ),
+        choice("filter_condition", "ok torn wet", "The filter after the run"),
+        number("pitot_leak_start", "Pa", -50_000, 50_000, "Pressure at the start of the pitot's leak check"),
+        number("pitot_leak_end", "Pa", -50_000, 50_000, "Pressure at the end of the pitot's leak check"),
+        number("stagnation", "Pa", -50_000, 50_000, "Static pressure through one leg of the pitot"),
+        number("stagnation_reference", "Pa", -50_000, 50_000, "Static pressure through the other leg"),
+        number(
+            "sqrt_dp",
+            "Pa",
+            0,
+            150,
+            "Mean of the roots of Δp, written with the unit of Δp",
+            "√Δp",
+            stored_as="sqrt_dp_root_pa",
+            accepts="root of pressure",
+        ),
+        *POINT_READINGS,
+        LABORATORY,
+        Field("team", "Who sampled"),
+        Field("process_load", "How the plant was running"),
+        NOTES,
+    ),
+    required=("test_id", "stack_id", "run", "start"),
+    folded=("date",),
+    derived=(
+        Column("dust_below_mg", "number", "The whole net mass was given as below this detection limit."),
+        Column("filter_below_mg", "number", "The filter's gain was given as below this detection limit."),
+        Column("rinse_below_mg", "number", "The rinse's gain was given as below this detection limit."),
+    ),
+)
+NON_DETECTS = {"dust_mass": "dust_below_mg", "filter_gain": "filter_below_mg", "rinse_gain": "rinse_below_mg"}
+"""Fields that may be written `<0.3`, and the column that then holds the 0.3."""
+
+HEAVIEST_ITEM_MG = 1e7
+WEIGHINGS = RecordKind(
+    "weighings",
+    "Weighings",
+    (
+        Field("item_id", "The filter, vessel or check weight", aliases=("item", "sample_id")),
+        choice(
+            "stage",
+            "pre post check",
+            "Before or after sampling, or a check weight",
+            before="pre",
+            after="post",
+            initial="pre",
+            final="post",
+        ),
+        Field("weighed_at", "When it was weighed, in the lab's time", "moment", aliases=("timestamp", "date_time")),
+        Field("date", "The day of weighing, in place of `weighed_at`", "moment"),
+        Field("time", "The time of day, beside a date", "moment"),
+        number("mass", "mg", 0, HEAVIEST_ITEM_MG, "The reading, or the balance's own line", "weight"),
+        number("pre", "mg", 0, HEAVIEST_ITEM_MG, "Mass before, in a row per item", "before", "pre_mass"),
+        number("post", "mg", 0, HEAVIEST_ITEM_MG, "Mass after, in a row per item", "after", "post_mass"),
+        number("nominal", "mg", 0, HEAVIEST_ITEM_MG, "A check weight's nominal mass"),
+        TEST_ID,
+        SITE_ID,
+        LABORATORY,
+        Field("balance_id", "The balance, as in the instrument register", aliases=("balance",)),
+        Field("stable", "Whether the reading had settled; default yes", "flag"),
+        number("room_temperature", "°C", -10, 60, "Temperature of the weighing room"),
+        number("room_humidity", "%", 0, 100, "Relative humidity of the weighing room"),
+        number("drying_temperature", "°C", 0, 1000, "Temperature at which the item was dried"),
+        number("drying_time", "h", 0, 2000, "How long the item was dried"),
+        number("cooling_time", "h", 0, 2000, "How long the item cooled"),
+        number("equilibration_time", "h", 0, 2000, "How long the item stood in the weighing room"),
+        REVISION,
+        NOTES,
+    ),
+    required=("item_id",),
+    folded=("date", "time", "pre", "post"),
+    derived=(
+        Column("unusable", "text", "Why the reading must not be used, such as an overload; NULL if it may be."),
+        Column("balance_line", "text", "What the balance sent, where that was captured."),
+        Column("paired", "flag", "The reading comes from a row that holds both of an item's masses."),
+    ),
+)
+
+STACKS = RecordKind(
+    "stacks",
+    "Stack register",
+    (
+        SITE_ID,
+        STACK_ID,
+        Field("site_name", "The site's name"),
+        Field("stack_name", "The stack's name"),
+        number("diameter", "m", 0.02, 30, "Inner diameter of a circular duct"),
+        number("width", "m", 0.02, 50, "Inner width of a rectangular duct"),
+        number("depth", "m", 0.02, 50, "Inner depth of a rectangular duct"),
+        number("area", "m2", 0.0003, 1000, "Cross-section, where the duct's sides are not given"),
+        Field("abatement", "The dust collector"),
+        choice("dust_group", "I II III IV", "The family of dusts, for the anisokinetic error"),
+        number("dust_density_min", "kg/m3", 50, 25_000, "Lowest particle density to expect"),
+        number("dust_density_max", "kg/m3", 50, 25_000, "Highest particle density to expect"),
+        REVISION,
+        NOTES,
+    ),
+    required=("site_id", "stack_id"),
+)
+
+PERMITS = RecordKind(
+    "permits",
+    "Permit register",
+    (
+        SITE_ID,
+        STACK_ID,
+        VALID_FROM,
+        VALID_TO,
+        number("limit", "mg/m3", 0.001, 1e5, "The limit on concentration"),
+        number("rate_limit", "g/h", 0.001, 1e8, "The limit on emission rate"),
+        choice("basis", "dry wet", "The gas that the limit refers to"),
+        number("reference_temperature", "°C", -1, 40, "Temperature that volumes are referred to"),
+        number("reference_pressure", "Pa", 90_000, 110_000, "Pressure that volumes are referred to"),
+        number("reference_o2", "%", 0, 21, "Oxygen that results are corrected to; none from 20.9 %"),
+        choice(
+            "decision_rule",
+            "simple subtract_uncertainty add_uncertainty guarded",
+            "How uncertainty enters the verdict",
+        ),
+        number("max_uncertainty", "%", 0, 100, "The most uncertainty that may be subtracted, of the limit"),
+        # Columns that end in `_on` are dates.
+        Field("judged_on", "What must meet the limit", "choice", choices=("mean", "each"), stored_as="judged_over"),
+        Field("min_runs", "Valid runs needed, in place of the method's", "whole", bounds=(1, 100)),
+        number("min_duration", "min", 0, 44_640, "The shortest valid run"),
+        number("min_volume", "m3", 0, 200, "The least dry standard volume of a run", accepts="standard volume"),
+        number("test_interval", "month", 0.03, 240, "Time allowed between tests"),
+        Field("favourable_o2_correction", "Whether the oxygen correction may lower a result", "flag"),
+        Field("anisokinetic_correction", "Whether results are multiplied by the anisokinetic factor", "flag"),
+        REVISION,
+        NOTES,
+    ),
+    required=("stack_id", "valid_from"),
+    derived=(
+        Column("limit_unit", "text", "The unit that the permit writes its limit in."),
+        Column("rate_limit_unit", "text", "The unit that the permit writes its rate limit in."),
+    ),
+)
+PERMIT_DEFAULTS: dict[str, str | float | bool] = {
+    "reference_pressure_pa": STANDARD_PRESSURE_PA,
+    "decision_rule": "simple",
+    "max_uncertainty_pct": 20.0,
+    "judged_over": "mean",
+    "favourable_o2_correction": True,
+    "anisokinetic_correction": False,
+}
+
+MEASURED: dict[str, Field] = {
+    "weighing": WEIGHINGS.by_name["mass"],
+    **{f.name: f for f in (*RUNS.fields, *POINTS.fields) if f.type == "number" and f.name != "sqrt_dp"},
+    **{name: STACKS.by_name[name] for name in ("diameter", "width", "depth", "area")},
+}
+"""What an instrument can measure, and the field whose unit its uncertainties are stored in."""
+
+UNCERTAINTY_FIELDS = (
+    number("expanded_uncertainty", "", 0, 1e7, "From the calibration certificate, in `unit`"),
+    number("drift", "", 0, 1e7, "The most it drifts between calibrations, in `unit`"),
+    number("resolution", "", 0, 1e7, "The smallest step it shows, in `unit`"),
+    number("repeatability", "", 0, 1e7, "Standard deviation of repeated readings, in `unit`"),
+    number("standard_uncertainty", "", 0, 1e7, "A standard uncertainty stated whole, in `unit`"),
+)
+INSTRUMENTS = RecordKind(
+    "instruments",
+    "Instrument register",
+    (
+        Field("instrument_id", "The instrument", aliases=("instrument",)),
+        Field("measures", "A run's quantity, a duct's size, or `weighing`", "choice", choices=tuple(MEASURED)),
+        Field("unit", "The unit of this row's uncertainties"),
+        VALID_FROM,
+        VALID_TO,
+        *UNCERTAINTY_FIELDS,
+        number("coverage_factor", "", 1, 10, "The k of `expanded_uncertainty`; default 2"),
+        REVISION,
+        NOTES,
+    ),
+    required=("instrument_id", "measures"),
+)
+
+OPERATING_HOURS = RecordKind(
+    "operating_hours",
+    "Operating hours",
+    (
+        SITE_ID,
+        STACK_ID,
+        Field("year", "The calendar year", "whole", bounds=(1950, 2200)),
+        number("operating_hours", "h", 0, 8784, "Hours that the plant ran", stored_as="operating_hours"),
+        REVISION,
+        NOTES,
+    ),
+    required=("stack_id", "year", "operating_hours"),
+)
+
+REPORTED = RecordKind(
+    "reported_results",
+    "Reported results",
+    (
+        TEST_ID,
+        RUN,
+        Field("quantity", "A column of `runs`, `surveys` or `tests`"),
+        number("reported", "", -1e9, 1e9, "The figure as printed, in the unit of that column"),
+        SITE_ID,
+        STACK_ID,
+        Field("date", "The day of a test that is known only from its report", "day", stored_as="tested_on"),
+        REVISION,
+        NOTES,
+    ),
+    required=("test_id", "quantity", "reported"),
+    derived=(Column("printed", "text", "The figure with the digits that the report printed."),),
+)
+
+REGISTERS = (STACKS, PERMITS, INSTRUMENTS, OPERATING_HOURS, REPORTED)
+FILE_KINDS = (RUNS, WEIGHINGS, *REGISTERS)
+RECORD_KINDS = (POINTS, *FILE_KINDS)
+
+
+def fields_in_file(kind: RecordKind) -> dict[str, Field]:
+    """The fields that a file of this kind may hold."""
+    return {**RUNS.by_name, **POINTS.by_name} if kind is RUNS else kind.by_name

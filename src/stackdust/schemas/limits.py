@@ -1,0 +1,18 @@
+"""How large a file may be. Each limit is far above real use, and keeps one file from exhausting the night."""
+
+MIB = 2**20
+
+ARCHIVED_BYTES = 512 * MIB
+"""A larger file is not even archived."""
+FILE_BYTES = 32 * MIB
+"""A larger file is archived but not read."""
+UNPACKED_BYTES = 128 * MIB
+"""All that a zip file or a workbook unpacks to."""
+MEMBERS = 5000
+ZIP_DEPTH = 2
+ROWS = 250_000
+COLUMNS = 500
+CELLS = 4_000_000
+"""Rows times columns, over all of a file's sheets."""
+CELL_LENGTH = 10_000
+PROBLEMS_PER_SHEET = 50

@@ -1,0 +1,49 @@
+"""The frames that reading hands to linking.
+
+Every row carries `source`, the number of the sheet it was read from. Nothing here depends on a
+file's path, so one reading serves every copy of the same bytes.
+"""
+
+from typing import TypeAlias
+
+import polars as pl
+
+from stackdust.schemas.inputs import RECORD_KINDS
+
+Records: TypeAlias = dict[str, pl.DataFrame]
+
+_TEXT, _WHOLE = pl.String(), pl.Int64()
+_PLACE = {"source": _WHOLE, "source_line": _WHOLE}
+
+RECORD_SCHEMAS: dict[str, dict[str, pl.DataType]] = {
+    **{kind.name: {**_PLACE, **{c.name: c.dtype for c in kind.columns}} for kind in RECORD_KINDS},
+    # `reading` numbers the bytes together with the settings that they were read under.
+    "sheets": {
+        "source": _WHOLE,
+        "reading": _WHOLE,
+        "sheet": _TEXT,
+        "kind": _TEXT,
+        "refused": pl.Boolean(),
+        "units": _TEXT,
+        "unknown_fields": _TEXT,
+    },
+    "problems": {**_PLACE, "field": _TEXT, "test_id": _TEXT, "severity": _TEXT, "message": _TEXT},
+    # What a refused sheet names, as far as that could be made out. `word` is any cell that may be an id.
+    "mentions": {
+        "source": _WHOLE,
+        **dict.fromkeys(("test_id", "run", "site_id", "stack_id", "item_id", "stage", "instrument_id", "word"), _TEXT),
+        "at": pl.Datetime("us"),
+    },
+    "extra_fields": {**_PLACE, "label": _TEXT, "value": _TEXT},
+}
+# A run is known by its first line. `field_lines` is JSON: the fields that stand on other lines.
+RECORD_SCHEMAS["runs"]["field_lines"] = _TEXT
+RECORD_SCHEMAS["points"]["run_line"] = _WHOLE
+
+
+def no_records() -> Records:
+    return {name: pl.DataFrame(schema=schema) for name, schema in RECORD_SCHEMAS.items()}
+
+
+def merge_records(parts: list[Records]) -> Records:
+    return {name: pl.concat([empty, *(part[name] for part in parts)]) for name, empty in no_records().items()}

@@ -1,0 +1,198 @@
+"""The tables of the warehouse. Their SQL, comments and documentation all come from here."""
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import polars as pl
+
+from stackdust.schemas import inputs
+from stackdust.schemas.columns import COLUMNS
+from stackdust.schemas.fields import Column, RecordKind
+
+Frames: TypeAlias = dict[str, pl.DataFrame]
+
+_KNOWN = {
+    **{column.name: column for kind in reversed(inputs.FILE_KINDS) for column in kind.columns},
+    **{column.name: column for column in inputs.POINTS.columns},
+    **COLUMNS,
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    comment: str
+    columns: tuple[Column, ...]
+
+    @property
+    def schema(self) -> pl.Schema:
+        return pl.Schema({column.name: column.dtype for column in self.columns})
+
+    def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The frame as this table: its columns, in order and in their types. Repeated text may stay encoded."""
+        return frame.select(
+            pl.col(name) if frame.schema[name] == pl.Categorical else pl.col(name).cast(dtype)
+            for name, dtype in self.schema.items()
+        )
+
+
+def _table(name: str, comment: str, *parts: str | Column | RecordKind, **comments: str) -> Table:
+    """`parts` are names of columns, columns of the table's own, or all of a kind's. `comments` reword some."""
+    columns: list[Column] = []
+    for part in parts:
+        if isinstance(part, str):
+            columns += [_KNOWN[word] for word in part.split()]
+        else:
+            columns += part.columns if isinstance(part, RecordKind) else [part]
+    return Table(name, comment, tuple(replace(c, comment=comments.get(c.name, c.comment)) for c in columns))
+
+
+_SOURCE = "source_path source_sheet source_line source_sha256"
+_METHOD = "The rule book that applies."
+_DECLARED = (
+    _table(
+        "runs",
+        "A row per sample or blank run, with its results.",
+        "test_id run kind site_id stack_id method started_at ended_at duration_min status status_reason",
+        "dust_mass_mg below_lod below_blank volume_dry_m3 volume_wet_m3 moisture_pct",
+        "velocity_m_s flow_actual_m3_h flow_dry_m3_h flow_wet_m3_h isokinetic_pct leak_pct",
+        "concentration_actual_mg_m3 concentration_dry_mg_m3 concentration_wet_mg_m3",
+        "concentration_mg_m3 uncertainty_mg_m3 emission_rate_g_h emission_rate_uncertainty_g_h",
+        "emission_rate_budget_lacks moisture_uncertainty_pct anisokinetic_factor anisokinetic_uncertainty_pct",
+        "laboratory",
+        _SOURCE,
+        kind="sample or blank.",
+        method=_METHOD,
+    ),
+    _table(
+        "tests",
+        "A row per test, with its result and verdict.",
+        "test_id site_id stack_id method purpose tested_on started_at sample_runs valid_runs runs_needed",
+        "concentration_mg_m3 uncertainty_mg_m3 below_lod run_scatter_mg_m3 emission_rate_g_h",
+        "emission_rate_uncertainty_g_h blank_mg_m3 highest_run_mg_m3 limit_mg_m3 rate_limit_g_h pct_of_limit",
+        "basis reference_temperature_c reference_pressure_pa reference_o2_pct decision_rule judged_over",
+        "permit_valid_from limit_unit rate_limit_unit verdict verdict_reason possible_exceedance origin",
+        "approval approval_version approved_by approved_at",
+        method=_METHOD,
+        started_at="Start of the first sample run, in the site's time.",
+        below_lod="Some valid run stands on a detection limit or on the blank, so the mean is an upper bound.",
+        reference_temperature_c="Temperature that volumes are referred to: the permit's, else the method's.",
+        reference_pressure_pa="Pressure that volumes are referred to: the permit's, else the method's.",
+        reference_o2_pct="Oxygen that the result is corrected to; NULL for no correction.",
+    ),
+    _table(
+        "qa_checks",
+        "A row for each rule of each sample run's method. A blank's and a survey's findings stand on every run.",
+        "test_id run rule severity outcome observed lower_limit upper_limit unit message clause",
+        unit="The unit of observed and of the limits.",
+    ),
+    _table(
+        "uncertainty_budget",
+        "A row per component of uncertainty of each run's measurands.",
+        "test_id run measurand input component instrument_id value unit standard_uncertainty sensitivity",
+        "contribution share_pct errors",
+        unit="The unit of value and standard_uncertainty.",
+        standard_uncertainty="This component of the input's uncertainty, in unit.",
+    ),
+    _table(
+        "surveys",
+        "A row per velocity survey.",
+        "test_id run started_at points velocity_m_s velocity_ratio lowest_dp_pa flow_actual_m3_h flow_wet_m3_h",
+        "flow_dry_m3_h moisture_pct",
+        _SOURCE,
+    ),
+    _table(
+        "problems",
+        "The problems that are open now.",
+        "path sheet",
+        Column("line", "whole", "The line of the file, or the row of the sheet."),
+        "field test_id severity message",
+        severity="error or warning.",
+        message="What was found, what was expected and what to do.",
+    ),
+    _table(
+        "source_files",
+        "A row for each content that each path of the inbox has had.",
+        "sha256 path kind status first_seen_at size_bytes ingestion_id unknown_fields",
+        kind="runs, weighings, a register's name, settings, attachment, ignored, unrecognised or unreadable; "
+        "several, for a file of mixed sheets.",
+        status="read, refused, superseded (a later version has replaced all that it said) or withdrawn.",
+    ),
+    _table(
+        "ingestions", "A row per ingestion.", "ingestion_id ingested_at inbox files_seen new_files release pack_sha256"
+    ),
+    _table(
+        "points",
+        "A row per reading at a point of a run or survey, as written.",
+        "test_id run",
+        inputs.POINTS,
+        "source_line source_sha256",
+    ),
+    _table(
+        "weighings",
+        "A row per reading of a balance, used or not.",
+        inputs.WEIGHINGS,
+        "used",
+        _SOURCE,
+        test_id="The test that the reading belongs to; NULL while no run claims it.",
+    ),
+    _table("sites", "A row per site.", "site_id site_name"),
+    _table("stacks", "A row per stack, also if only a permit or a test names it.", inputs.STACKS, "doubt", _SOURCE),
+    _table("permits", "A row per permit and period, with defaults filled in.", inputs.PERMITS, "doubt", _SOURCE),
+    _table(
+        "instruments", "A row per instrument, quantity and calibration period.", inputs.INSTRUMENTS, "doubt", _SOURCE
+    ),
+    _table("operating_hours", "A row per stack and year.", inputs.OPERATING_HOURS, "doubt", _SOURCE),
+    _table("reported_results", "Figures as other people's reports print them.", inputs.REPORTED, "doubt", _SOURCE),
+    _table(
+        "run_inputs",
+        "A row per run, blank or survey, with its own fields as written.",
+        inputs.RUNS,
+        _SOURCE,
+        "field_lines written_units",
+    ),
+    _table(
+        "run_items",
+        "A row for each filter and rinse that a run names.",
+        "test_id run item_id role pre_mg post_mg gain_mg share doubt",
+    ),
+    _table(
+        "run_instruments",
+        "The calibration rows that apply to each run.",
+        "test_id run instrument_id measures used_on state valid_from valid_to source_path source_line",
+    ),
+    _table("test_sources", "The files that each test rests on.", "test_id path sha256"),
+    _table(
+        "extra_fields",
+        "Values under labels that are no field of ours.",
+        "label",
+        Column("value", "text", "As written."),
+        _SOURCE,
+    ),
+    _table(
+        "rule_books", "The rule books in force.", "method defined_in source definition", method="The rule book's name."
+    ),
+    _table(
+        "result_history",
+        "A row each time that a test's result or verdict has changed.",
+        "test_id change_id changed_at concentration_mg_m3 uncertainty_mg_m3 emission_rate_g_h verdict cause",
+        verdict="The verdict from then on; NULL if the test ceased to exist.",
+    ),
+    _table(
+        "decisions",
+        "People's decisions, in order. None is ever edited.",
+        "decision_id decided_at action target test_id decided_by reason",
+    ),
+    _table(
+        "approvals",
+        "A row per approval, with the results as they were approved.",
+        "test_id approval_version approved_by approved_at reason concentration_mg_m3 uncertainty_mg_m3",
+        "emission_rate_g_h limit_mg_m3 verdict snapshot",
+    ),
+    _table(
+        "publish_audit",
+        "What Great Expectations found before this warehouse was published.",
+        "table_name expectation expectation_type success rows_checked rows_failed",
+    ),
+)
+TABLES = {table.name: table for table in _DECLARED}
