@@ -1,0 +1,132 @@
+"""Dates and times as people write them. The order of a slashed date is never guessed."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date, datetime, time
+from functools import lru_cache
+
+_MONTH_NAMES = (
+    "january jan januar jänner styczeń stycznia sty",
+    "february feb februar luty lutego lut",
+    "march mar märz mär mrz marzec marca",
+    "april apr kwiecień kwietnia kwi",
+    "may mai maj maja",
+    "june jun juni czerwiec czerwca cze",
+    "july jul juli lipiec lipca lip",
+    "august aug sierpień sierpnia sie",
+    "september sep sept wrzesień września wrz",
+    "october oct oktober okt październik października paź",
+    "november nov listopad listopada lis",
+    "december dec dezember dez grudzień grudnia gru",
+)
+_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_TIME = re.compile(
+    r"(?:^|(?<=\d)t|(?<=日)|,? (?:at )?)(?P<before>上午|下午)? ?"
+    r"(?P<hour>\d{1,2})(?:[:时](?P<minute>\d{2})分?(?::?(?P<second>\d{2})秒?(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"
+    r" ?(?:(?P<after>[ap])\.?m\.?|uhr)? ?(?:z|utc|gmt|[+-]\d{2}(?::?\d{2})?)?$"
+)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d{1,2})[-/.月] ?(\d{1,2})日?|(\d{4})(\d{2})(\d{2})")
+_DOTTED = re.compile(r"(\d{1,2})\. ?(\d{1,2})\. ?(\d{4}|\d{2})(?: ?r\.?)?")
+_SLASHED = re.compile(r"(\d{1,2})(?:/(\d{1,2})/(\d{4}|\d{2})|-(\d{1,2})-(\d{4}))")
+_DAY_MONTH = re.compile(r"(\d{1,2})(?:st|nd|rd|th)?[-./ ]*([^\W\d]+)[-./, ]*(\d{4}|\d{2})(?: ?r\.?)?")
+_MONTH_DAY = re.compile(r"([^\W\d]+)[-./ ]*(\d{1,2})(?:st|nd|rd|th)?[-,/ ]+(\d{4}|\d{2})")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?", re.ASCII)
+_EXPECTED = "expected a date such as 2018-06-08 or 2018-06-08 14:30"
+
+Moment = datetime | date | time
+
+
+class DateError(ValueError):
+    """Why a cell is no date, and what to do."""
+
+
+def _split(cell: str) -> tuple[str, time | None]:
+    text = _WEEKDAY.sub("", " ".join(unicodedata.normalize("NFKC", cell[:80]).lower().split()))
+    match = _TIME.search(text)
+    if not match:
+        return text, None
+    hour, half = int(match["hour"]), match["after"] or match["before"]
+    if half and hour <= 12:
+        hour = hour % 12 + (12 if half in ("p", "下午") else 0)
+    try:
+        return text[: match.start()].strip(" ,"), time(hour, int(match["minute"] or 0), int(match["second"] or 0))
+    except ValueError:
+        raise DateError("there is no such time of day; midnight is 00:00") from None
+
+
+def _slashed(text: str) -> tuple[int, int, str] | None:
+    match = _SLASHED.fullmatch(text)
+    return (int(match[1]), int(match[2] or match[4]), match[3] or match[5]) if match else None
+
+
+def order_shown_by(cells: Iterable[str]) -> str | None:
+    """`dmy` or `mdy`, if some of these dates can be read one way only and all of those agree."""
+    orders = set()
+    for cell in set(cells):
+        try:
+            parts = _slashed(_split(cell)[0])
+        except DateError:
+            continue
+        if parts and (parts[0] > 12) != (parts[1] > 12) and max(parts[:2]) <= 31:
+            orders.add("dmy" if parts[0] > 12 else "mdy")
+    return orders.pop() if len(orders) == 1 else None
+
+
+def _year_month_day(text: str, order: str | None) -> tuple[str, int, int]:
+    if match := _YEAR_FIRST.fullmatch(text):
+        year, month, day = filter(None, match.groups())
+        return year, int(month), int(day)
+    if match := _DOTTED.fullmatch(text):
+        return match[3], int(match[2]), int(match[1])
+    if parts := _slashed(text):
+        first, second, year = parts
+        if order is None and first != second and max(first, second) <= 12:
+            raise DateError(
+                "it could be day first or month first. Write it year first, as 2018-06-08, "
+                'or set date_order = "dmy" or "mdy" in stackdust.toml'
+            )
+        return (year, second, first) if order == "dmy" or (order is None and first > 12) else (year, first, second)
+    if (match := _DAY_MONTH.fullmatch(text)) and match[2] in _MONTHS:
+        return match[3], _MONTHS[match[2]], int(match[1])
+    if (match := _MONTH_DAY.fullmatch(text)) and match[1] in _MONTHS:
+        return match[3], _MONTHS[match[1]], int(match[2])
+    raise DateError(_EXPECTED)
+
+
+def is_iso(cell: str) -> bool:
+    return _ISO.fullmatch(cell) is not None
+
+
+@lru_cache(maxsize=16_384)
+def read_moment(cell: str, order: str | None) -> Moment:
+    """A date with a time, a date or a bare time, whichever is written. Zones are dropped."""
+    try:
+        if is_iso(cell):
+            return datetime.fromisoformat(cell) if len(cell) > 10 else date.fromisoformat(cell)
+        text, clock = _split(cell)
+        if clock is not None and not text:
+            return clock
+        year, month, day = _year_month_day(text, order)
+        found = date(int(year) + (2000 if len(year) == 2 else 0), month, day)
+    except DateError:
+        raise
+    except ValueError:
+        told = f" in the order {order}" if order and not is_iso(cell) else ""
+        raise DateError(f"there is no such date{told}; correct it") from None
+    return found if clock is None else datetime.combine(found, clock)
+
+
+def is_moment(cell: str) -> bool:
+    for order in ("dmy", "mdy"):
+        try:
+            read_moment(cell, order)
+        except DateError:
+            continue
+        return True
+    return False
+
+
+def as_datetime(moment: date) -> datetime:
+    return moment if isinstance(moment, datetime) else datetime.combine(moment, time())

@@ -1,0 +1,158 @@
+"""Reads one file: each of its sheets to records, or to the reasons why it is refused."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+from stackdust.reading import fixed_cells
+from stackdust.reading.balance_logs import balance_log
+from stackdust.reading.containers import Part, open_file
+from stackdust.reading.labels import AMBIGUOUS_SYMBOLS, Label, key_of, nearest_field
+from stackdust.reading.layout import Cells, Layout, find_layout
+from stackdust.reading.mentions import mentions, words, words_in_text
+from stackdust.reading.registers import read_register
+from stackdust.reading.runs import Columns, read_runs
+from stackdust.reading.settings import Folder, Settings
+from stackdust.reading.sheet import Findings, Sheet, UnreadableError, quoted
+from stackdust.reading.values import Values
+from stackdust.reading.weighings import read_weighings
+from stackdust.schemas.inputs import RUNS, WEIGHINGS, fields_in_file
+
+UNRECOGNISED = "unrecognised"
+_MISSPELT = 0.8
+"""An unknown label this much like a field's is worth a warning."""
+
+
+@dataclass
+class SheetReading:
+    """What one sheet gave, before validation."""
+
+    name: str | None
+    kind: str
+    findings: Findings = field(default_factory=Findings)
+    records: dict[str, Columns] = field(default_factory=dict)
+    unknown: list[Cells] = field(default_factory=list)
+    values: Values | None = None
+    sheet: Sheet | None = None
+    text: str = ""
+
+    def mentions(self) -> Columns:
+        cells = chain.from_iterable(self.sheet.rows if self.sheet else ())
+        if self.values:
+            return mentions(self.values, cells)
+        return words(cells) if self.sheet else words_in_text(self.text)
+
+
+def read_file(content: bytes, role: str, folder: Folder) -> list[SheetReading]:
+    parts = open_file(content, role, folder)
+    readings = [_read_part(part) for part in parts]
+    understood = any(reading.values for reading in readings)
+    for part, reading in zip(parts, readings, strict=True):
+        if part.folder.fault and reading.sheet:
+            reading.findings = Findings()
+            reading.findings.error(None, None, part.folder.fault)
+        # A workbook's cover or notes are no fault while another of its sheets is understood.
+        elif reading.kind == UNRECOGNISED and reading.sheet and reading.sheet.rows:
+            beside_data = understood and reading.sheet.separator is None
+            labels = [quoted(cells.label.text) for cells in reading.unknown[:5]]
+            message = (
+                "no run, weighing or register was recognised"
+                + (f" under the labels {', '.join(labels)}" if labels else "")
+                + ". If it holds data, run `stackdust check` on it and map its labels in stackdust.toml."
+            )
+            if part.role == "table" and not beside_data:
+                reading.findings.error(reading.sheet.lines[0], None, message)
+            elif part.role == "text" or _holds_a_table(reading):
+                reading.findings.warn(reading.sheet.lines[0], None, message)
+    return readings
+
+
+def _holds_a_table(reading: SheetReading) -> bool:
+    return sum(text[:1].isdigit() for cells in reading.unknown for text in cells.texts[:20]) > 5
+
+
+def _read_part(part: Part) -> SheetReading:
+    if isinstance(part.content, str):
+        return SheetReading(part.name, part.content)
+    if isinstance(part.content, UnreadableError):
+        reading = SheetReading(part.name, "unreadable", text=part.content.text)
+        reading.findings.error(part.content.line, None, str(part.content))
+        return reading
+    sheet, layout, findings = _arrange(part.content, part.folder.settings)
+    reading = SheetReading(part.name, UNRECOGNISED, unknown=layout.unknown, sheet=sheet)
+    kind = layout.kind
+    if kind is None:
+        return reading
+    reading.kind, reading.findings = kind.name, findings
+    is_blank = _is_blank(layout)
+    _add_defaults(layout, part.folder.settings)
+    reading.values = values = Values(sheet, layout, part.folder.settings, findings)
+    if sheet.assumed_encoding:
+        message = f"the text is not UTF-8, so {sheet.assumed_encoding} was assumed. Set `encoding` in stackdust.toml."
+        findings.warn(None, None, message)
+    for line, name, message in _doubtful_labels(layout):
+        findings.warn(line, name, message)
+    absent = [name for name in kind.required if name not in layout]
+    if is_blank and not absent:
+        return reading
+    first = min(
+        (c.label_line for c in (*layout.constants.values(), *layout.columns.values()) if c.label_line), default=1
+    )
+    for name in absent:
+        message = (
+            f"{name} is missing; a file of {kind.title.lower()} needs it. Add it, or map your label in stackdust.toml."
+        )
+        findings.error(first, name, message.replace("a file of ", "the ") if "register" in kind.title else message)
+    if kind is RUNS:
+        reading.records = read_runs(values)
+    else:
+        reading.records = read_weighings(values) if kind is WEIGHINGS else read_register(values, kind)
+    return reading
+
+
+def _arrange(sheet: Sheet, settings: Settings) -> tuple[Sheet, Layout, Findings]:
+    """Our own layouts first, then a balance's log, then the folder's map of fixed cells."""
+    findings = Findings()
+    mapped = bool(settings.cells or settings.table)
+    if not (mapped and settings.sheet and fixed_cells.is_named(sheet, settings)):
+        layout = find_layout(sheet, settings, findings)
+        if layout.kind and all(name in layout or name in settings.defaults for name in layout.kind.required):
+            by_cells = mapped and not settings.sheet and layout.kind is RUNS and sheet.separator is None
+            if not by_cells:
+                return sheet, layout, findings
+        elif not layout.columns and (log := balance_log(sheet)):
+            return sheet, log, Findings()
+        elif not mapped or settings.sheet:
+            return sheet, layout, findings
+    findings, rearranged = Findings(), fixed_cells.rearranged(sheet, settings)
+    own = settings.model_copy(update={"columns": {}})
+    layout = find_layout(rearranged, Settings(**own.model_dump()), findings)
+    return sheet, layout if layout.constants or layout.lines else Layout(), findings
+
+
+def _is_blank(layout: Layout) -> bool:
+    """A template that nobody has filled in."""
+    filled = any(c.texts[0] for name, c in layout.constants.items() if name not in ("run", "kind", "method"))
+    return not filled and not any(any(c.texts) for name, c in layout.columns.items() if name not in ("line", "point"))
+
+
+def _add_defaults(layout: Layout, settings: Settings) -> None:
+    """A default stands on no line of the file, which line 0 marks."""
+    for name, text in settings.defaults.items():
+        given = name in layout.constants and layout.constants[name].texts[0]
+        if layout.kind and name in fields_in_file(layout.kind) and not given:
+            layout.constants[name] = Cells(Label(name, name, None), 0, [text], [0])
+
+
+def _doubtful_labels(layout: Layout) -> Iterator[tuple[int, str | None, str]]:
+    """Unknown labels are no error, but one that was meant as a field takes a reading out of the result."""
+    for cells in layout.unknown[:200]:
+        text = cells.label.text
+        if not any(cells.texts):
+            continue
+        if key_of(text) in AMBIGUOUS_SYMBOLS or (text.startswith("?") and len(text) == 2):
+            message = f"the label {quoted(text)} can mean several things and was not used. Map it in stackdust.toml."
+            yield cells.label_line, None, message
+        elif (close := nearest_field(text, layout.kind, _MISSPELT)) and close not in layout and "@" not in text:
+            message = f"the label {quoted(text)} is not known and was not used. Did you mean {close}?"
+            yield cells.label_line, close, message
