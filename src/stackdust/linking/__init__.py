@@ -1,0 +1,1 @@
+"""Records to runs: versions, revisions, weighings, permits and calibrations in force."""

@@ -1,0 +1,40 @@
+"""Problems that show only once records are put together."""
+
+import polars as pl
+from polars import col
+
+PROBLEMS = {
+    "path": pl.String(),
+    "sheet": pl.String(),
+    "line": pl.Int64(),
+    "field": pl.String(),
+    "test_id": pl.String(),
+    "severity": pl.String(),
+    "message": pl.String(),
+    "sha256": pl.String(),
+}
+
+PLACE = pl.format("{}{} line {}", "path", (" [" + col("sheet") + "]").fill_null(""), "source_line")
+"""Where a record stands, for a message."""
+
+
+def problems(rows: pl.DataFrame, severity: str, field: str | pl.Expr | None, message: str | pl.Expr) -> pl.DataFrame:
+    """A problem for each of these records, at the field's own line where it has one."""
+    line = col("source_line") if "source_line" in rows.columns else pl.lit(None)
+    if "field_lines" in rows.columns and isinstance(field, str):
+        line = pl.coalesce(col("field_lines").str.json_path_match(f"$.{field}").cast(pl.Int64).replace(0, None), line)
+    stated = rows.with_columns(
+        line=line,
+        field=field if isinstance(field, pl.Expr) else pl.lit(field),
+        severity=pl.lit(severity),
+        message=message if isinstance(message, pl.Expr) else pl.lit(message),
+    )
+    return stated.match_to_schema(
+        {name: stated.schema.get(name, dtype) for name, dtype in PROBLEMS.items()},
+        missing_columns="insert",
+        extra_columns="ignore",
+    ).cast(pl.Schema(PROBLEMS))
+
+
+def gathered(found: list[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat([pl.DataFrame(schema=PROBLEMS), *found])

@@ -1,0 +1,84 @@
+"""Which records count: the latest at each path, and the highest revision across paths."""
+
+from collections.abc import Sequence
+
+import polars as pl
+from polars import col
+
+from stackdust.linking.problems import PLACE, problems
+from stackdust.reading.evidence import Evidence
+from stackdust.schemas.expressions import listed
+
+ORIGIN = ("origin", "version", "pack", "path", "sheet", "sha256", "latest")
+DATE_ONLY = pl.time(0)
+
+
+def sheets_of(evidence: Evidence) -> pl.DataFrame:
+    """A row for each sheet of each version that has not been withdrawn. `origin` numbers them, oldest first."""
+    return (
+        evidence.files.filter(~col("withdrawn"))
+        .with_columns(latest=col("version") == col("version").max().over("path"))
+        .join(evidence.records["sheets"], on="reading")
+        .sort("version", "sheet", "source")
+        .with_row_index("origin")
+    )
+
+
+def placed(records: pl.DataFrame, sheets: pl.DataFrame) -> pl.DataFrame:
+    """Records with their file and version, once for each version that holds them."""
+    return records.join(sheets.select("source", *ORIGIN), on="source")
+
+
+def _newest(*key: str | pl.Expr) -> pl.Expr:
+    return col("version") == col("version").max().over("path", *key)
+
+
+def standing_runs(runs: pl.DataFrame) -> pl.DataFrame:
+    """Leave out the runs that a later version of the same path has replaced."""
+    timed = col("started_at").dt.time() != DATE_ONLY
+    return runs.filter(_newest("test_id", "run") & (~timed | _newest("site_id", "stack_id", "kind", "started_at")))
+
+
+def standing_weighings(weighings: pl.DataFrame) -> pl.DataFrame:
+    """The same for weighings. With no day to tell reuses of an id apart, the test does."""
+    if weighings["latest"].all():
+        return weighings
+    return (
+        weighings.with_columns(
+            day=col("weighed_at").dt.date(), undated_test=pl.when(col("weighed_at").is_null()).then("test_id")
+        )
+        .filter(_newest("item_id", "stage", "day", "undated_test"))
+        .drop("day", "undated_test")
+    )
+
+
+def content_hash(frame: pl.DataFrame, columns: Sequence[str]) -> pl.Expr:
+    """Equal for rows that say the same, in whatever units they were written."""
+    return pl.struct(
+        (col(name).round_sig_figs(9) + 0.0) if frame.schema[name] == pl.Float64 else col(name) for name in columns
+    ).hash()
+
+
+def highest_revision(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
+    revision = col("revision").fill_null(0)
+    return rows if rows["revision"].is_null().all() else rows.filter(revision == revision.max().over(key))
+
+
+def settle(rows: pl.DataFrame, key: Sequence[str], what: pl.Expr) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """One row per key, with `dispute` saying so where rows of different `content` claim it; and those problems."""
+    claims = rows.sort("origin", "source_line").unique([*key, "content"], keep="first", maintain_order=True)
+    contested = claims.filter(pl.len().over(key) > 1)
+    disputes = contested.group_by(key).agg(
+        dispute=pl.format("{} is given differently in {}", what.first(), listed(PLACE))
+    )
+    found = problems(
+        contested.join(disputes, on=key, nulls_equal=True),
+        "error",
+        "revision",
+        col("dispute") + ". Give the right one a higher revision, correct the other, or withdraw its file.",
+    )
+    # Of rival rows, the one that is shown must not depend on which came first.
+    chosen = pl.concat(
+        [claims.filter(pl.len().over(key) == 1), contested.sort("sha256", "source_line").unique(key, keep="first")]
+    )
+    return chosen.join(disputes, on=key, how="left", nulls_equal=True).drop("content"), found
