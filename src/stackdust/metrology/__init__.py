@@ -1,0 +1,1 @@
+"""Formulas and the propagation of uncertainty: frames in, frames out."""

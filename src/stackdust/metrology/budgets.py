@@ -1,0 +1,165 @@
+"""GUM propagation: u²(y) = Σ (∂y/∂xᵢ · uᵢ)², and U = 2u."""
+
+from collections.abc import Mapping
+
+import polars as pl
+from polars import col
+
+from stackdust.metrology.equation import MEASURANDS, UNCOLLECTED_WATER
+from stackdust.metrology.model import Model, case_column
+from stackdust.schemas.expressions import finite
+
+COVERAGE_FACTOR = 2.0
+UNCERTAINTY_COLUMNS = {
+    "concentration": "uncertainty_mg_m3",
+    "emission_rate": "emission_rate_uncertainty_g_h",
+    "moisture": "moisture_uncertainty_pct",
+}
+_WITHOUT_A_TERM = {"leak": (1.0, ""), "blank": (0.0, "mg"), UNCOLLECTED_WATER: (0.0, "g")}
+"""The value and the unit of the sources that add nothing but uncertainty."""
+_METER = ("meter_volume", "meter_temperature", "barometric_pressure")
+_NAME = pl.Categorical()
+
+
+def _lacking(needs: Mapping[str, pl.Expr]) -> pl.Expr:
+    names = pl.concat_str(
+        (pl.when(lacks).then(pl.lit(name)) for name, lacks in needs.items()), separator=", ", ignore_nulls=True
+    )
+    return pl.when(names != "").then(names)
+
+
+def with_gaps(runs: pl.DataFrame, covered: pl.DataFrame) -> pl.DataFrame:
+    """Name the inputs that no instrument covers. Uncertainties are never invented, so these leave U unknown.
+
+    `flow_gaps` is the exception: the emission rate's budget stands without those, and says so.
+    """
+
+    def lacks(*sources: str) -> pl.Expr:
+        return ~col("run_id").is_in(covered.filter(col("source").is_in(sources))["run_id"].implode())
+
+    sample = {source: lacks(source) for source in ("dust_mass", *_METER)}
+    from_water = col("given_moisture_pct").is_null()
+    moisture = lacks("moisture") & (lacks("water_mass") | ~from_water)
+    return runs.with_columns(
+        concentration_gaps=_lacking(
+            {
+                **sample,
+                "moisture or water_mass": moisture & (col("basis") == "wet"),
+                "o2": lacks("o2") & (col(case_column("oxygen_factor")) == 2),
+            }
+        ),
+        emission_rate_gaps=_lacking(sample),
+        moisture_gaps=_lacking(
+            {"moisture or water_mass": moisture, **{s: lacks(s) & lacks("moisture") for s in _METER}}
+        ),
+        flow_gaps=_lacking(
+            {
+                **{source: lacks(source) for source in ("pitot_coefficient", "dp", "stack_temperature")},
+                "the duct's size": lacks("diameter", "width", "depth", "area"),
+            }
+        ),
+    )
+
+
+def contributions(runs: pl.DataFrame, model: Model, components: pl.DataFrame) -> pl.DataFrame:
+    """Each error's signed contribution to each measurand whose uncertainty can be known."""
+    slopes = [
+        pl.DataFrame(
+            schema={
+                "run_id": pl.UInt32,
+                "measurand": _NAME,
+                "source": _NAME,
+                "value": pl.Float64,
+                "unit": _NAME,
+                "sensitivity": pl.Float64,
+            }
+        )
+    ]
+    for measurand, column in MEASURANDS.items():
+        known = col(column).is_not_null() & col(f"{measurand}_gaps").is_null()
+        for source, slope in model.quantities[column].partials.items():
+            if source == UNCOLLECTED_WATER and measurand != "moisture":
+                continue
+            term = model.sources.get(source)
+            value, unit = (col(term.column), term.unit) if term else _WITHOUT_A_TERM[source]
+            if source == "dust_mass":
+                value = col("mass_used_mg")
+            own = runs.select(
+                "run_id",
+                measurand=pl.lit(measurand, _NAME),
+                source=pl.lit(source, _NAME),
+                value=value,
+                unit=pl.lit(unit or "1", _NAME),
+                sensitivity=pl.when(known).then(finite(slope)),
+            )
+            slopes.append(own.filter(col("sensitivity") != 0))
+    return (
+        pl.concat(slopes)
+        .join(components, on=["run_id", "source"])
+        .with_columns(contribution=col("sensitivity") * col("u"))
+    )
+
+
+def _expanded(variances: pl.DataFrame, keys: pl.DataFrame, key: str) -> pl.DataFrame:
+    for measurand, column in UNCERTAINTY_COLUMNS.items():
+        own = variances.filter(col("measurand") == measurand, col("variance") > 0)
+        keys = keys.join(
+            own.select(key, finite(COVERAGE_FACTOR * col("variance").sqrt()).alias(column)),
+            on=key,
+            how="left",
+            maintain_order="left",
+        )
+    return keys
+
+
+def with_uncertainties(runs: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
+    variances = terms.group_by("run_id", "measurand").agg(variance=(col("contribution") ** 2).sum())
+    return _expanded(variances, runs, "run_id")
+
+
+def uncertainty_of_means(runs: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
+    """U of the mean of these runs, for each test. Errors that runs have in common do not average out."""
+    tests = runs.group_by("test_id").agg(
+        col(UNCERTAINTY_COLUMNS.values()).is_not_null().all().name.suffix(" known"), runs=pl.len()
+    )
+    tests = tests.with_row_index("test")
+    members = (
+        runs.select("run_id", "test_id").join(tests.select("test_id", "test", "runs"), on="test_id").drop("test_id")
+    )
+    parts = (
+        terms.filter(col("measurand") != "moisture")
+        .select("run_id", "measurand", "common", "contribution")
+        .join(members, on="run_id")
+    )
+    parts = parts.select("test", "measurand", "common", part=col("contribution") / col("runs"))
+    shared = parts.drop_nulls("common").group_by("test", "measurand", "common").agg(col("part").sum())
+    variances = (
+        pl.concat([shared, parts.filter(col("common").is_null())])
+        .group_by("test", "measurand")
+        .agg(variance=(col("part") ** 2).sum())
+    )
+    return _expanded(variances, tests, "test").select(
+        "test_id", *(pl.when(f"{column} known").then(column).alias(column) for column in UNCERTAINTY_COLUMNS.values())
+    )
+
+
+def budget_rows(terms: pl.DataFrame) -> pl.DataFrame:
+    """A row per input, component and instrument, with its share of the variance."""
+    key = ["run_id", "measurand", "source", "component", "instrument_id"]
+    of_mass = col("source") == "dust_mass"
+    merged = (
+        terms.filter(of_mass)
+        .group_by(key)
+        .agg(col("value", "unit", "sensitivity").first(), u=(col("u") ** 2).sum().sqrt(), errors=col("errors").sum())
+    )
+    rows = pl.concat([merged, terms.filter(~of_mass).select(merged.columns)])
+    variance = col("contribution") ** 2
+    return (
+        rows.with_columns(contribution=(col("sensitivity") * col("u")).abs())
+        .with_columns(share_pct=100 * variance / variance.sum().over("run_id", "measurand"))
+        .filter(col("share_pct").is_finite())
+        .with_columns(
+            input=pl.when(col("source") == UNCOLLECTED_WATER).then(pl.lit("water_mass", _NAME)).otherwise("source")
+        )
+        .rename({"u": "standard_uncertainty"})
+    )

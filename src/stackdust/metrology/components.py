@@ -1,0 +1,173 @@
+"""The components of uncertainty of each run's inputs."""
+
+import math
+
+import polars as pl
+from polars import col
+
+from stackdust.metrology.equation import UNCOLLECTED_WATER
+
+RECTANGULAR = math.sqrt(3)
+"""The half-width of a rectangular distribution, in standard deviations."""
+OF_INSTRUMENTS = {
+    "calibration": col("expanded_uncertainty") / col("coverage_factor"),
+    "drift": col("drift") / RECTANGULAR,
+    "resolution": col("resolution") / (2 * RECTANGULAR),
+    "repeatability": col("repeatability"),
+    "stated": col("standard_uncertainty"),
+}
+RECTANGULAR_COMPONENTS = ("drift", "resolution", "leak", "blank", "uncollected")
+_FEEDS = {
+    **dict.fromkeys(("meter_start", "meter_end", "meter_reading"), "meter_volume"),
+    **dict.fromkeys(("trap_start", "trap_end", "silica_gain"), "water_mass"),
+    **dict.fromkeys(("meter_inlet_temperature", "meter_outlet_temperature"), "meter_temperature"),
+    **dict.fromkeys(("filter_gain", "rinse_gain", "weighing"), "dust_mass"),
+}
+"""Quantities that reach the equation as part of another."""
+_AVERAGED = ("meter_inlet_temperature", "meter_outlet_temperature")
+_NAME = pl.Categorical()
+_COMPONENTS = {
+    "run_id": pl.UInt32(),
+    "source": _NAME,
+    "component": _NAME,
+    "instrument_id": _NAME,
+    "u": pl.Float64(),
+    "common": pl.UInt64(),
+    "errors": pl.Int32(),
+}
+"""Rows with the same `common` are one error, shared by their runs. `errors` counts the like errors merged in a row."""
+
+HAS_FIGURES = pl.any_horizontal(u.is_not_null() for u in OF_INSTRUMENTS.values())
+
+
+def source_of(measures: pl.Expr) -> pl.Expr:
+    return measures.replace(_FEEDS)
+
+
+def _rows(
+    frame: pl.DataFrame, source: str | pl.Expr, component: str, u: pl.Expr, common: pl.Expr | None = None
+) -> pl.DataFrame:
+    return (
+        frame.select(
+            "run_id",
+            source=pl.lit(source) if isinstance(source, str) else source,
+            component=pl.lit(component),
+            instrument_id="instrument_id" if "instrument_id" in frame.columns else None,
+            u=u,
+            common=common,
+            errors="errors" if "errors" in frame.columns else 1,
+        )
+        .drop_nulls("u")
+        .cast(pl.Schema(_COMPONENTS))
+    )
+
+
+def _of_instruments(rows: pl.DataFrame, scale: pl.Expr, common: pl.Expr) -> list[pl.DataFrame]:
+    rows = rows.with_columns(
+        source=source_of(col("measures")).cast(_NAME),
+        instrument_id=col("instrument_id").cast(_NAME),
+        scale=scale,
+        common=common,
+    )
+    return [
+        _rows(rows, col("source"), name, u * col("scale"), col("common") ^ pl.lit(index, pl.UInt64))
+        for index, (name, u) in enumerate(OF_INSTRUMENTS.items())
+    ]
+
+
+def _of_the_mass(
+    runs: pl.DataFrame, calibrations: pl.DataFrame, weights: pl.DataFrame, stages: pl.DataFrame
+) -> tuple[list[pl.DataFrame], pl.Series]:
+    """The weighings' components, and the runs whose every weighing has some. A `dust_mass` row replaces them."""
+    stated = calibrations.filter(col("measures") == "dust_mass")
+    balances = calibrations.filter(col("measures") == "weighing")
+    weighed = runs.filter(col("whole_net_mg").is_null()).join(stated, on="run_id", how="anti")
+    weights = weights.join(weighed, on="run_id", how="semi").with_columns(shared=pl.len().over("occasion") > 1)
+    per_weighing = balances.drop_nulls("occasion").drop("run_id").unique(["occasion", "stage", "instrument_id"])
+    applied = weights.join(per_weighing, on="occasion")
+    # A run's own weighings are independent, so those on one balance merge into one row.
+    merged = (
+        applied.filter(~col("shared"))
+        .group_by("run_id", "origin", "source_line")
+        .agg(pl.exclude("weight").first(), weight=(col("weight") ** 2).sum().sqrt(), errors=pl.len())
+    )
+    weighing = pl.struct("occasion", "stage", "instrument_id").hash()
+    none = pl.lit(None, pl.UInt64)
+    scatter = weights.join(stages, on="occasion")
+
+    def unweighed(role: str) -> pl.Expr:
+        reported = col(f"{role}_weighed_mg").is_null() | col("whole_net_mg").is_not_null()
+        return (
+            pl.when(reported)
+            .then(col(f"{role}_items").fill_null(col("has_rinse") if role == "rinse" else 1))
+            .otherwise(0)
+        )
+
+    # For masses that the lab reports net, the balance still weighed each item twice.
+    net = (
+        runs.join(stated, on="run_id", how="anti")
+        .select("run_id", errors=2 * (unweighed("filter") + unweighed("rinse")))
+        .filter(col("errors") > 0)
+    )
+    net_rows = net.join(balances.sort("day").unique(["run_id", "instrument_id"], keep="last"), on="run_id")
+    by_gain = calibrations.filter(col("measures").is_in(["filter_gain", "rinse_gain"]))
+    bare = weights.join(stages, on="occasion").join(per_weighing, on=["occasion", "stage"], how="anti")
+    uncovered = pl.concat([bare["run_id"], net.join(net_rows, on="run_id", how="anti")["run_id"]])
+    covered = pl.concat(
+        [stated["run_id"], by_gain["run_id"], runs["run_id"].filter(~runs["run_id"].is_in(uncovered.implode()))]
+    )
+    return [
+        *_of_instruments(merged, col("weight"), none),
+        *_of_instruments(applied.filter("shared"), col("weight"), weighing),
+        *_of_instruments(net_rows, col("errors").sqrt(), none),
+        _rows(
+            scatter,
+            "dust_mass",
+            "scatter",
+            col("weight") * col("scatter_mg"),
+            pl.when("shared").then(pl.struct("occasion", "stage").hash()),
+        ),
+    ], covered
+
+
+def components_of(
+    runs: pl.DataFrame, calibrations: pl.DataFrame, weights: pl.DataFrame, stages: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A row per error of each run; and the `run_id` and `source` of each input that an instrument covers."""
+    calibrations = calibrations.filter(HAS_FIGURES).join(runs, on="run_id", how="semi")
+    others = calibrations.filter(col("measures") != "weighing")
+    halved = pl.when(col("measures").is_in(_AVERAGED)).then(0.5).otherwise(1.0)
+    of_mass, mass_covered = _of_the_mass(runs, calibrations, weights, stages)
+    of_test = pl.lit(1, pl.UInt64)
+    corrected = runs.filter("anisokinetic_correction")
+    components = pl.concat(
+        [
+            *_of_instruments(others, halved, pl.struct("instrument_id", "measures").hash()),
+            *of_mass,
+            _rows(runs, "meter_temperature", "scatter", col("meter_temperature_scatter")),
+            _rows(runs, "meter_pressure", "scatter", col("meter_pressure_scatter")),
+            _rows(runs, "leak", "leak", col("leak_pct") / 100 / RECTANGULAR),
+            _rows(
+                runs.filter(col("solvent_correction_mg").is_null()),
+                "blank",
+                "blank",
+                col("blank_mass_mg").abs() / RECTANGULAR,
+                of_test,
+            ),
+            _rows(
+                corrected,
+                "anisokinetic",
+                "model",
+                col("anisokinetic_factor") * col("anisokinetic_uncertainty_pct") / 200,
+                of_test + 1,
+            ),
+            _rows(runs, UNCOLLECTED_WATER, "uncollected", col("uncollected_water_mg") / 1000 / RECTANGULAR),
+        ]
+    )
+    covered = pl.concat(
+        [
+            others.select("run_id", source=source_of(col("measures"))),
+            mass_covered.to_frame().with_columns(source=pl.lit("dust_mass")),
+        ]
+    )
+    return components, covered

@@ -1,0 +1,361 @@
+"""The measurement equation of a run, from its readings to its results."""
+
+import polars as pl
+from polars import col
+
+from stackdust.metrology import gas
+from stackdust.metrology.model import Case, Model
+from stackdust.metrology.quantity import Quantity, constant, highest
+from stackdust.metrology.traverse import ROOT_SLOPES
+from stackdust.schemas.expressions import at_least
+from stackdust.schemas.inputs import PERMITS, RUNS, STACKS
+
+NO_OXYGEN_CORRECTION_FROM_PCT = 20.9
+MEASURANDS = {
+    "concentration": "concentration_mg_m3",
+    "emission_rate": "emission_rate_g_h",
+    "moisture": "budget_moisture_pct",
+}
+UNCOLLECTED_WATER = "uncollected_water"
+
+_FIELDS = {**PERMITS.by_name, **STACKS.by_name, **RUNS.by_name}
+_WET = col("basis") == "wet"
+
+
+def measurement_model(uncertain: frozenset[str] = frozenset(), simulate: bool = False) -> Model:
+    """The parts are `gas`, `mass`, `blank` and `result`, to be evaluated in that order."""
+    model = Model(uncertain, simulate)
+    for part, steps in (
+        ("gas", (_sampled_gas, _moisture, _flow, _sampling_checks, _reference_volume)),
+        ("mass", (_net_mass,)),
+        ("blank", (_blank,)),
+        ("result", (_results,)),
+    ):
+        model.part = part
+        for add_steps in steps:
+            add_steps(model)
+    return model
+
+
+def _reading(model: Model, name: str, symbol: str, column: str = "", uncertain: bool = True) -> Quantity:
+    """A field as it was written, or with `column` its mean over the points."""
+    field = _FIELDS[name]
+    meaning = field.meaning.partition(";")[0] + (", mean" if column.startswith("mean") else "")
+    unit = field.unit.replace("m3", "m³").replace("m2", "m²")
+    return model.given(column or field.column, symbol, unit, meaning, source=name if uncertain else "")
+
+
+def _given(quantity: Quantity) -> pl.Expr:
+    return quantity.value.is_not_null()
+
+
+def _sampled_gas(model: Model) -> None:
+    at_points = model.given("points_duration_min", "Σt", "min", "Sum of the points' durations")
+    stated = _reading(model, "duration", "t_run", "stated_duration_min", uncertain=False)
+    clock = model.given("clock_duration_min", "t_clock", "min", "End minus start")
+    model.step(
+        "duration_min",
+        "t",
+        "min",
+        "Sampling time",
+        Case(at_points, _given(at_points)),
+        Case(stated, _given(stated)),
+        clock,
+        positive=True,
+    )
+    volume = _reading(model, "meter_volume", "V_read", uncertain=False)
+    start, end = (_reading(model, f"meter_{name}", f"V_{name}", uncertain=False) for name in ("start", "end"))
+    excluded = _reading(model, "meter_excluded", "V_excluded").or_zero()
+    metered = model.step(
+        "metered_m3",
+        "V_meter",
+        "m³",
+        "Gas through the meter",
+        Case(volume - excluded, _given(volume)),
+        end - start - excluded,
+        source="meter_volume",
+        positive=True,
+    )
+    celsius = model.given(
+        "standard_temperature_c", "θ₀", "°C", "Reference temperature: the permit's, else the method's"
+    )
+    standard_k = model.step("standard_temperature_k", "T₀", "K", "Reference temperature", gas.absolute(celsius))
+    standard_pa = model.given("standard_pressure_pa", "p₀", "Pa", "Reference pressure: the permit's, else the method's")
+    celsius = _reading(model, "meter_temperature", "θ_meter", "mean_meter_temperature_c")
+    meter_k = model.step("meter_temperature_k", "T_meter", "K", "Meter temperature", gas.absolute(celsius))
+    meter_pa = _reading(model, "barometric_pressure", "p_baro") + _reading(
+        model, "meter_pressure", "p_meter", "mean_meter_pressure_pa"
+    )
+    dry = gas.referred(_reading(model, "meter_factor", "Y") * metered, meter_k, meter_pa, standard_k, standard_pa)
+    model.step("volume_dry_m3", "V_dry", "m³", "Dry volume at reference conditions", dry, positive=True)
+
+
+def _moisture(model: Model) -> None:
+    q = model.quantities
+    water = _reading(model, "water_mass", "m_caught", uncertain=False)
+    before, after = (_reading(model, f"trap_{name}", f"m_trap_{name}", uncertain=False) for name in ("start", "end"))
+    silica = _reading(model, "silica_gain", "m_silica", uncertain=False).or_zero()
+    caught = model.step(
+        "water_caught_g",
+        "m_water",
+        "g",
+        "Water caught",
+        Case(water + silica, _given(water)),
+        after - before + silica,
+        source="water_mass",
+    )
+    vapour = gas.vapour_volume(
+        model.with_error(caught, UNCOLLECTED_WATER), q["standard_temperature_k"], q["standard_pressure_pa"]
+    )
+    vapour = model.step("volume_water_m3", "V_water", "m³", "Water vapour at reference conditions", vapour)
+    stated = model.given(
+        "given_moisture_pct", "B_given", "%", "Moisture as given; for a survey without its own, the samples' mean"
+    )
+    measured = model.step(
+        "measured_moisture_pct",
+        "B_measured",
+        "%",
+        "Moisture as measured",
+        Case(stated, _given(stated)),
+        gas.moisture(vapour, q["volume_dry_m3"]),
+    )
+    read = _reading(model, "stack_pressure", "p_absolute")
+    pressure = model.step(
+        "absolute_pressure_pa",
+        "p_stack",
+        "Pa",
+        "Absolute pressure in the stack",
+        Case(read, _given(read)),
+        q["barometric_pressure_pa"] + _reading(model, "static_pressure", "p_static"),
+    )
+    celsius = _reading(model, "stack_temperature", "θ_stack", "mean_stack_temperature_c")
+    stack_k = model.step("stack_temperature_k", "T_stack", "K", "Stack temperature", gas.absolute(celsius))
+    tau = model.step(
+        "below_critical",
+        "τ",
+        "",
+        "Distance below water's critical temperature",
+        gas.below_critical(stack_k),
+        positive=True,
+    )
+    vapour_pa = model.step(
+        "saturation_pressure_pa", "p_sat", "Pa", "Vapour pressure of water (IAPWS)", gas.saturation_pressure(tau)
+    )
+    saturated = model.step("saturation_pct", "B_sat", "%", "Moisture at saturation", 100 * vapour_pa / pressure)
+    capped = model.step(
+        "capped_moisture_pct",
+        "B_gas",
+        "%",
+        "Moisture that can be vapour",
+        Case(saturated, measured.value > saturated.value, "the excess was droplets"),
+        measured,
+    )
+    moisture = model.step(
+        "moisture_pct",
+        "B",
+        "%",
+        "Moisture",
+        Case(
+            model.fixed(capped, keep=[UNCOLLECTED_WATER]), col("moisture_calibrated"), "with an uncertainty of its own"
+        ),
+        capped,
+        source="moisture",
+    )
+    wet = q["volume_dry_m3"] / gas.dry_share(moisture)
+    model.step("volume_wet_m3", "V_wet", "m³", "Wet volume at reference conditions", wet, positive=True)
+
+
+def _flow(model: Model) -> None:
+    q = model.quantities
+    pressure, moisture = q["absolute_pressure_pa"], q["moisture_pct"]
+    dry = gas.dry_molar_mass(_reading(model, "co2", "CO₂", "mean_co2_pct"), _reading(model, "o2", "O₂", "mean_o2_pct"))
+    dry = model.step("dry_molar_mass_g_mol", "M_dry", "g/mol", "Molar mass of the dry gas", dry)
+    molar = model.step("molar_mass_g_mol", "M", "g/mol", "Molar mass of the wet gas", gas.wet_molar_mass(dry, moisture))
+    scale = gas.pitot_scale(_reading(model, "pitot_coefficient", "C_p"), pressure, molar)
+    scale = model.step("pitot_scale", "k", "m/s/√(Pa·K)", "Velocity per √(Δp·T)", scale)
+    _reading(model, "dp", "Δp", "mean_dp_pa")
+    root = model.given("mean_pitot_root", "⟨√(Δp·T)⟩", "√(Pa·K)", "Mean over the points of √(Δp·T)", slopes=ROOT_SLOPES)
+    velocity = model.step("velocity_m_s", "v", "m/s", "Mean velocity", scale * root)
+    diameter, width, depth = (_reading(model, n, s) for n, s in (("diameter", "D"), ("width", "a"), ("depth", "b")))
+    area = model.step(
+        "duct_area_m2",
+        "A",
+        "m²",
+        "Cross-section of the duct",
+        Case(gas.circle_area(diameter), _given(diameter)),
+        Case(width * depth, _given(width)),
+        _reading(model, "area", "A_given", uncertain=False),
+        source="area",
+    )
+    actual = model.step("flow_actual_m3_h", "Q", "m³/h", "Flow at the stack's conditions", velocity * area * 3600)
+    wet = gas.referred(
+        actual, q["stack_temperature_k"], pressure, q["standard_temperature_k"], q["standard_pressure_pa"]
+    )
+    wet = model.step("flow_wet_m3_h", "Q_wet", "m³/h", "Wet flow at reference conditions", wet)
+    model.step("flow_dry_m3_h", "Q_dry", "m³/h", "Dry flow at reference conditions", wet * gas.dry_share(moisture))
+
+
+def _sampling_checks(model: Model) -> None:
+    """These enter no budget, so they are cut loose from the errors."""
+    q = {column: model.fixed(quantity) for column, quantity in model.quantities.items()}
+    actual = gas.referred(
+        q["volume_wet_m3"],
+        q["standard_temperature_k"],
+        q["standard_pressure_pa"],
+        q["stack_temperature_k"],
+        q["absolute_pressure_pa"],
+    )
+    actual = model.step("volume_actual_m3", "V_actual", "m³", "Sampled volume at the stack's conditions", actual)
+    at_nozzle = model.given(
+        "mean_nozzle_root",
+        "⟨A_nozzle·√(Δp·T)⟩",
+        "m²·√(Pa·K)",
+        "Mean over the sampling time of nozzle area times √(Δp·T)",
+    )
+    swept = model.step(
+        "volume_isokinetic_m3",
+        "V_iso",
+        "m³",
+        "Volume that flowed towards the nozzle",
+        q["pitot_scale"] * at_nozzle * q["duration_min"] * 60,
+    )
+    model.step("isokinetic_pct", "I", "%", "Isokinetic ratio", 100 * actual / swept)
+    rate = 1000 * q["meter_factor"] * q["metered_m3"] / q["duration_min"]
+    rate = model.step("sampling_rate_l_min", "q", "L/min", "Mean sampling rate", rate)
+    leaks = (_reading(model, f"leak_{when}", f"q_{when}", uncertain=False) for when in ("pre", "mid", "post"))
+    model.step("leak_pct", "L", "%", "Largest leak, of the sampling rate", 100 * highest(*leaks) / rate)
+
+
+def _reference_volume(model: Model) -> None:
+    q = model.quantities
+    measured, reference = q["mean_o2_pct"], _reading(model, "reference_o2", "O₂,ref", uncertain=False)
+    air = model.given("air_o2_pct", "O₂,air", "%", "Oxygen in air, by the method")
+    no_reference = at_least(reference.value, NO_OXYGEN_CORRECTION_FROM_PCT).fill_null(True)
+    factor = model.step(
+        "oxygen_factor",
+        "F",
+        "",
+        "Oxygen factor",
+        Case(constant(1), no_reference, "no correction is asked for"),
+        Case(
+            constant(1),
+            ~col("favourable_o2_correction") & (measured.value < reference.value),
+            "the permit allows no favourable correction",
+        ),
+        gas.oxygen_factor(measured, reference, air),
+        positive=True,
+    )
+    model.step(
+        "reference_volume_m3",
+        "V_ref",
+        "m³",
+        "Volume on the permit's basis",
+        Case(q["volume_wet_m3"] / factor, _WET, "wet basis"),
+        Case(q["volume_dry_m3"] / factor, note="dry basis"),
+    )
+
+
+def _net_mass(model: Model) -> None:
+    on_filter = model.given("filter_net_mg", "m_filter", "mg", "Gain of the filters; for a non-detect, its limit")
+    in_rinse = model.given("rinse_net_mg", "m_rinse", "mg", "This run's share of the rinses' gain; 0 if none is named")
+    whole = model.given("whole_net_mg", "m_lab", "mg", "The lab's whole net mass; for a non-detect, its limit")
+    residue = model.given(
+        "solvent_residue_mg_ml", "C_solvent", "mg/mL", "Residue of the acetone blank, up to the method's cap"
+    )
+    volume = model.given("own_rinse_volume_ml", "V_rinse", "mL", "Solvent used for this run")
+    solvent = model.step(
+        "solvent_correction_mg", "m_solvent", "mg", "The solvent's own residue in the rinse", residue * volume
+    )
+    model.step(
+        "net_mass_mg",
+        "m",
+        "mg",
+        "Net mass",
+        Case(whole, _given(whole)),
+        Case(on_filter + in_rinse - solvent, _given(solvent)),
+        on_filter + in_rinse,
+        source="dust_mass",
+    )
+    of_lab = model.given("lab_lod_mg", "m_lod,lab", "mg", "The lab's detection limit")
+    of_method = model.given("method_lod_mg", "m_lod,method", "mg", "The method's detection limit on the mass")
+    as_concentration = model.given(
+        "method_lod_mg_m3", "c_lod", "mg/m³", "The method's detection limit on the dry concentration"
+    )
+    limits = highest(of_lab, of_method, as_concentration * model.quantities["volume_dry_m3"])
+    model.step("detection_limit_mg", "m_lod", "mg", "Detection limit", limits)
+
+
+def _blank(model: Model) -> None:
+    mass, limit = model.fixed(model.quantities["net_mass_mg"]), model.quantities["lab_lod_mg"]
+    volume = model.given(
+        "samples_volume_m3", "⟨V_ref⟩", "m³", "Mean volume of the test's sample runs, on the permit's basis"
+    )
+    model.step(
+        "as_blank_mg_m3",
+        "c_blank",
+        "mg/m³",
+        "The blank as a concentration",
+        Case(limit / volume, mass.value.abs() < limit.value, "below the detection limit"),
+        mass / volume,
+    )
+
+
+def _results(model: Model) -> None:
+    q = model.quantities
+    weighed, limit = model.with_error(q["net_mass_mg"], "blank"), q["detection_limit_mg"]
+    floor = model.given("blank_floor_mg", "m_floor", "mg", "The mass at which the result equals the blank's")
+    nominal = model.nominal(weighed.value)
+    mass = model.step(
+        "mass_used_mg",
+        "m_used",
+        "mg",
+        "Mass that the result stands on",
+        Case(
+            model.moved(weighed, floor),
+            (nominal < floor.value) & (limit.value < floor.value).fill_null(True),
+            "reported as ≤ blank",
+        ),
+        Case(model.moved(weighed, limit), ~at_least(nominal, model.nominal(limit.value)), "below the detection limit"),
+        weighed,
+    )
+    plain = model.fixed(mass)
+    model.step(
+        "concentration_actual_mg_m3",
+        "c_actual",
+        "mg/m³",
+        "Concentration at the stack's conditions",
+        plain / q["volume_actual_m3"],
+    )
+    dry = model.step("concentration_dry_mg_m3", "c_dry", "mg/m³", "Concentration in dry gas", mass / q["volume_dry_m3"])
+    wet = model.step("concentration_wet_mg_m3", "c_wet", "mg/m³", "Concentration in wet gas", mass / q["volume_wet_m3"])
+    tight = model.with_error(constant(1), "leak")
+    factor = model.given("anisokinetic_factor", "f", "", "Anisokinetic factor", source="anisokinetic")
+    correction = model.step(
+        "correction",
+        "K",
+        "",
+        "Correction of the result",
+        Case(
+            factor * tight,
+            col("anisokinetic_correction") & _given(factor),
+            "the permit asks for the anisokinetic correction",
+        ),
+        Case(tight, note="none; a leak adds only to the uncertainty"),
+    )
+    oxygen = q["oxygen_factor"]
+    model.step(
+        "concentration_mg_m3",
+        "c",
+        "mg/m³",
+        "Result on the permit's basis",
+        Case(correction * oxygen * wet, _WET, "wet basis"),
+        Case(correction * oxygen * dry, note="dry basis"),
+    )
+    outward = Quantity(
+        pl.when(q["flow_dry_m3_h"].value > 0).then(q["flow_dry_m3_h"].value),
+        "{flow_dry_m3_h}",
+        q["flow_dry_m3_h"].partials,
+    )
+    model.step("emission_rate_g_h", "E", "g/h", "Emission rate", correction * dry * outward / 1000)
+    model.part = "moisture"
+    model.step("budget_moisture_pct", "B", "%", "Moisture", q["moisture_pct"] * tight)

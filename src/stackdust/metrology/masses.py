@@ -1,0 +1,114 @@
+"""From weighings to the mass that each run caught."""
+
+import polars as pl
+from polars import col
+
+from stackdust.schemas.expressions import whole_sum
+from stackdust.schemas.inputs import NON_DETECTS
+
+_FILTER = col("role") == "filter"
+
+
+def stage_masses(weighings: pl.DataFrame) -> pl.DataFrame:
+    """For each `occasion` and `stage`, the mean of the readings that are used."""
+    mass = col("mass_mg")
+    return (
+        weighings.filter("used")
+        .group_by("occasion", "stage")
+        .agg(mass_mg=mass.mean(), readings=pl.len(), spread_mg=mass.max() - mass.min(), deviation=mass.std())
+        .with_columns(col("spread_mg").round(9), scatter_mg=col("deviation") / col("readings").sqrt())
+    )
+
+
+def item_gains(items: pl.DataFrame, stages: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """Each item's `gain_mg`, and the `share` of it that is this run's.
+
+    A rinse that runs share is split as their filters' gains are, or by volume if a gain is not positive.
+    """
+    for stage in ("pre", "post"):
+        own = stages.filter(col("stage") == stage).select("occasion", col("mass_mg").alias(f"{stage}_mg"))
+        items = items.join(own, on="occasion", how="left")
+    # The difference of two large masses is rounded, far below any balance's step, to shed floating-point dust.
+    items = items.with_columns(gain_mg=pl.when(col("doubt").is_null()).then((col("post_mg") - col("pre_mg")).round(8)))
+    filters = items.filter(_FILTER).group_by("run_id").agg(weighed=whole_sum(col("gain_mg")))
+    basis = runs.select("run_id", "filter_gain_mg", "filter_below_mg", "volume_dry_m3").join(
+        filters, on="run_id", how="left"
+    )
+    basis = basis.select(
+        "run_id", "volume_dry_m3", catch=pl.coalesce("weighed", "filter_gain_mg", col("filter_below_mg") * 0)
+    )
+    shared = items.filter(pl.len().over("occasion") > 1).join(basis, on="run_id")
+    by_gain = (col("catch") > 0).all().over("occasion")
+    shared = shared.with_columns(key=pl.when(by_gain).then("catch").otherwise("volume_dry_m3"), by_gain=by_gain)
+    shared = shared.with_columns(
+        total=pl.when(col("catch").is_not_null().all().over("occasion")).then(whole_sum(col("key")).over("occasion"))
+    )
+    shared = shared.select("run_id", "occasion", "by_gain", "total", share=col("key") / col("total"), shared=True)
+    return items.join(shared, on=["run_id", "occasion"], how="left").with_columns(
+        share=pl.when("shared").then("share").otherwise(1.0), shared=col("shared").fill_null(False)
+    )
+
+
+def item_weights(gains: pl.DataFrame) -> pl.DataFrame:
+    """∂m/∂gain of each run for each `occasion`. The split of a shared rinse rests on the other runs' filters too."""
+    direct = gains.select("run_id", "occasion", weight="share")
+    split = gains.filter("shared", "by_gain").select("run_id", "share", "total", rinse="occasion", rinse_mg="gain_mg")
+    if split.is_empty():
+        return direct
+    filters = split.select("rinse", other="run_id").join(
+        gains.filter(_FILTER).select("occasion", other="run_id"), on="other"
+    )
+    own = (col("run_id") == col("other")).cast(pl.Float64)
+    through_split = split.join(filters, on="rinse").select(
+        "run_id", "occasion", weight=col("rinse_mg") * (own - col("share")) / col("total")
+    )
+    return pl.concat([direct, through_split]).group_by("run_id", "occasion").agg(col("weight").sum())
+
+
+def caught_masses(runs: pl.DataFrame, gains: pl.DataFrame) -> pl.DataFrame:
+    """Add each run's filter, rinse and whole masses: as weighed, else as the lab reports them."""
+    for role in ("filter", "rinse"):
+        own = (
+            gains.filter(col("role") == role)
+            .group_by("run_id")
+            .agg(
+                whole_sum(col("gain_mg") * col("share")).alias(f"{role}_weighed_mg"),
+                pl.len().alias(f"{role}_items"),
+                col("share").min().alias(f"{role}_share"),
+            )
+        )
+        runs = runs.join(own, on="run_id", how="left", maintain_order="left")
+    reported_rinse = pl.coalesce("rinse_gain_mg", "rinse_below_mg")
+    runs = runs.with_columns(
+        filter_net_mg=pl.coalesce("filter_weighed_mg", "filter_gain_mg", "filter_below_mg"),
+        rinse_net_mg=pl.coalesce("rinse_weighed_mg", reported_rinse, pl.when(col("rinse_items").is_null()).then(0.0)),
+        has_rinse=col("rinse_items").is_not_null() | reported_rinse.is_not_null(),
+    ).with_columns(
+        # A solvent blank is a rinse alone.
+        col("filter_net_mg").fill_null(
+            pl.when(col("kind") == "blank", col("filter_items").is_null(), "has_rinse").then(0.0)
+        )
+    )
+    by_parts = col("filter_net_mg") + col("rinse_net_mg")
+    fully_weighed = (
+        col("filter_weighed_mg").is_not_null()
+        & by_parts.is_not_null()
+        & (col("has_rinse") | col("whole_head").fill_null(False))
+    )
+    whole = pl.when(~fully_weighed).then(pl.coalesce("stated_dust_mass_mg", "dust_below_mg"))
+    limit_in_use = {
+        "dust_below_mg": ~fully_weighed,
+        "filter_below_mg": whole.is_null() & col("filter_weighed_mg").is_null(),
+        "rinse_below_mg": whole.is_null() & col("rinse_weighed_mg").is_null(),
+    }
+    undetected = [pl.when(limit_in_use[name]).then(name) for name in NON_DETECTS.values()]
+    return runs.with_columns(
+        whole_net_mg=whole,
+        undetected_mg=pl.when(pl.any_horizontal(limit.is_not_null() for limit in undetected)).then(
+            pl.sum_horizontal(undetected)
+        ),
+        lab_lod_mg=pl.max_horizontal("mass_lod_mg", *NON_DETECTS.values()),
+        own_rinse_volume_ml=pl.when("has_rinse", whole.is_null()).then(
+            col("rinse_volume_ml") * col("rinse_share").fill_null(1.0)
+        ),
+    )

@@ -1,0 +1,152 @@
+"""A measurement model: named steps, each staged as columns so that expressions stay small."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
+
+import polars as pl
+from polars import col
+
+from stackdust.metrology.quantity import Quantity
+from stackdust.schemas.expressions import finite
+
+_Frame = TypeVar("_Frame", pl.DataFrame, pl.LazyFrame)
+
+
+class Case(NamedTuple):
+    """One way to work out a step. The first whose condition holds is taken; the last needs none."""
+
+    formula: Quantity
+    when: pl.Expr | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Term:
+    """A named quantity: given, or worked out by one of its formulas."""
+
+    column: str
+    symbol: str
+    unit: str
+    meaning: str
+    part: str
+    formulas: tuple[tuple[str, str], ...] = ()
+    """The text and the note of each case."""
+
+
+def slope_column(column: str, source: str) -> str:
+    return f"d({column})/d({source})"
+
+
+def case_column(column: str) -> str:
+    return f"{column}_case"
+
+
+def error_column(source: str) -> str:
+    return f"error({source})"
+
+
+class Model:
+    """Each uncertain input is a named *source* of error that adds to one of the terms.
+
+    By default the model differentiates with respect to the sources in `uncertain`. With `simulate`
+    it adds their drawn errors instead, and the frame's first row must be the one with no error.
+    """
+
+    def __init__(self, uncertain: Collection[str] = (), simulate: bool = False) -> None:
+        self._uncertain, self._simulate = uncertain, simulate
+        self._stages: dict[str, list[list[pl.Expr]]] = defaultdict(list)
+        self.part = ""
+        """The part of the model that the next steps belong to."""
+        self.terms: dict[str, Term] = {}
+        self.quantities: dict[str, Quantity] = {}
+        self.sources: dict[str, Term] = {}
+
+    def given(
+        self,
+        column: str,
+        symbol: str,
+        unit: str,
+        meaning: str,
+        source: str = "",
+        slopes: Mapping[str, str] | None = None,
+    ) -> Quantity:
+        """An input. `slopes` names the columns of its derivatives, where it was worked out elsewhere."""
+        partials = {s: col(name) for s, name in (slopes or {}).items() if s in self._uncertain and not self._simulate}
+        quantity = self.with_error(Quantity(col(column), f"{{{column}}}", partials), source)
+        return self._name(Term(column, symbol, unit, meaning, self.part), quantity, source)
+
+    def step(
+        self,
+        column: str,
+        symbol: str,
+        unit: str,
+        meaning: str,
+        *cases: Quantity | Case,
+        source: str = "",
+        positive: bool = False,
+    ) -> Quantity:
+        """A step of the calculation. It is NULL where it is not finite, or not `positive` as it must be."""
+        ways = [case if isinstance(case, Case) else Case(case) for case in cases]
+        result = ways[0].formula
+        if len(ways) > 1:
+            taken = pl.coalesce(
+                *(pl.when(way.when).then(i) for i, way in enumerate(ways[:-1]) if way.when is not None), len(ways) - 1
+            )
+            self._stages[self.part].append([taken.cast(pl.Int8).alias(case_column(column))])
+            result = _selected(col(case_column(column)), [way.formula for way in ways])
+        result = self.with_error(result, source)
+        value = pl.when(result.value > 0).then(result.value) if positive else result.value
+        slopes = {name: slope_column(column, name) for name in result.partials}
+        self._stages[self.part].append(
+            [finite(value).alias(column), *(result.partials[name].alias(slope) for name, slope in slopes.items())]
+        )
+        formulas = tuple((way.formula.text, way.note) for way in ways)
+        staged = Quantity(col(column), f"{{{column}}}", {name: col(slope) for name, slope in slopes.items()})
+        return self._name(Term(column, symbol, unit, meaning, self.part, formulas), staged, source)
+
+    def with_error(self, quantity: Quantity, source: str) -> Quantity:
+        if source not in self._uncertain:
+            return quantity
+        if self._simulate:
+            return replace(quantity, value=quantity.value + col(error_column(source)))
+        return replace(quantity, partials={**quantity.partials, source: pl.lit(1.0)})
+
+    def nominal(self, value: pl.Expr) -> pl.Expr:
+        """The value as it is with no errors drawn."""
+        return value.first() if self._simulate else value
+
+    def fixed(self, quantity: Quantity, keep: Collection[str] = ()) -> Quantity:
+        """The same figure, cut loose from its inputs' errors."""
+        partials = {name: slope for name, slope in quantity.partials.items() if name in keep}
+        return replace(quantity, value=self.nominal(quantity.value), partials=partials)
+
+    def moved(self, quantity: Quantity, to: Quantity) -> Quantity:
+        """Another figure that keeps this quantity's errors."""
+        drawn = quantity.value - quantity.value.first() if self._simulate else 0.0
+        return replace(to, value=self.nominal(to.value) + drawn, partials=quantity.partials)
+
+    def evaluate(self, frame: _Frame, *parts: str) -> _Frame:
+        for part in parts:
+            for stage in self._stages[part]:
+                frame = frame.with_columns(stage)
+        return frame
+
+    def _name(self, term: Term, quantity: Quantity, source: str) -> Quantity:
+        self.terms[term.column], self.quantities[term.column] = term, quantity
+        if source:
+            self.sources[source] = term
+        return quantity
+
+
+def _selected(taken: pl.Expr, formulas: list[Quantity]) -> Quantity:
+    def pick(options: list[pl.Expr]) -> pl.Expr:
+        chosen = options[-1]
+        for index in reversed(range(len(options) - 1)):
+            chosen = pl.when(taken == index).then(options[index]).otherwise(chosen)
+        return chosen
+
+    sources = dict.fromkeys(name for formula in formulas for name in formula.partials)
+    partials = {name: pick([f.partials.get(name, pl.lit(0.0)) for f in formulas]) for name in sources}
+    return Quantity(pick([formula.value for formula in formulas]), "", partials)
