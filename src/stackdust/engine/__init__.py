@@ -1,0 +1,1 @@
+"""Links, computes and judges any set of tests."""

@@ -1,0 +1,1 @@
+"""Rule books, QA checks, statuses and verdicts."""

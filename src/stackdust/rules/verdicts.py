@@ -1,0 +1,177 @@
+"""A test's result and verdict, from its runs."""
+
+from dataclasses import dataclass
+
+import polars as pl
+from polars import col
+
+from stackdust.metrology.budgets import uncertainty_of_means
+from stackdust.rules.decision import COMPLIANT, INCONCLUSIVE, VERDICTS, in_words, rank
+from stackdust.schemas.expressions import at_most, listed, whole_mean
+
+_VALID = col("status") == "valid"
+_FAILED = col("status").is_in(["invalid", "unverified"])
+_EACH = col("judged_over") == "each"
+
+
+@dataclass(frozen=True)
+class _Limited:
+    """A quantity that a permit can limit, and its columns."""
+
+    name: str
+    result: str
+    uncertainty: str
+    limit: str
+    unit: str
+
+    @property
+    def sound(self) -> pl.Expr:
+        """The run's budget lacks nothing that we know of."""
+        whole = (
+            col("lapsed_instruments").is_null()
+            & col("unknown_instruments").is_null()
+            & col("leak_post_l_min").is_not_null()
+        )
+        return whole & col("flow_gaps").is_null() if self.name == "emission rate" else whole
+
+
+_LIMITED = (
+    _Limited("concentration", "concentration_mg_m3", "uncertainty_mg_m3", "limit_mg_m3", "mg/m³"),
+    _Limited("emission rate", "emission_rate_g_h", "emission_rate_uncertainty_g_h", "rate_limit_g_h", "g/h"),
+)
+
+
+def _judged(runs: pl.DataFrame, means: pl.DataFrame, quantity: _Limited) -> pl.DataFrame:
+    """For each test with such a limit: the figure that decides among these runs, its `rank` and the `reason`."""
+    result, uncertainty, limit = col(quantity.result), col(quantity.uncertainty), col(quantity.limit)
+    permit = ["decision_rule", "max_uncertainty_pct", quantity.limit]
+    runs = runs.select("test_id", "run", "judged_over", *permit, result, uncertainty, sound=quantity.sound).filter(
+        limit.is_not_null()
+    )
+    single = runs.filter(_EACH).with_columns(subject=pl.format(f"The {quantity.name} of run {{}}, the worst,", "run"))
+    averaged = (
+        runs.filter(~_EACH)
+        .group_by("test_id")
+        .agg(col(permit).first(), whole_mean(result).alias(quantity.result), col("sound").all())
+        .join(means.select("test_id", uncertainty), on="test_id")
+        .with_columns(subject=pl.lit(f"The mean {quantity.name}"))
+    )
+    return (
+        pl.concat([single, averaged], how="diagonal")
+        .with_columns(rank=rank(result, uncertainty, limit, col("sound")), pct_of_limit=100 * result / limit)
+        .with_columns(
+            above=(~at_most(result, limit)).any().over("test_id"), unknown=result.is_null().any().over("test_id")
+        )
+        .sort("rank", "pct_of_limit", "run")
+        .unique("test_id", keep="last")
+        .select(
+            "test_id",
+            "rank",
+            "pct_of_limit",
+            "above",
+            "unknown",
+            "decision_rule",
+            reason=in_words(col("subject"), result, uncertainty, limit, col("rank"), quantity.unit),
+        )
+    )
+
+
+def _worst(runs: pl.DataFrame, means: pl.DataFrame) -> pl.DataFrame:
+    """The worse verdict of the concentration's and the rate's."""
+    return (
+        pl.concat(_judged(runs, means, quantity) for quantity in _LIMITED)
+        .with_columns(
+            col("above", "unknown").any().over("test_id"), highest_pct=col("pct_of_limit").max().over("test_id")
+        )
+        .sort("rank", "pct_of_limit", maintain_order=True)
+        .unique("test_id", keep="last")
+    )
+
+
+def _hidden_breaches(samples: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
+    """The tests that would not be shown to comply if their failed runs were counted too."""
+    failed = samples.filter(_FAILED).group_by("test_id").agg(runs=listed(col("run")), several=pl.len() > 1)
+    counted = samples.filter(_VALID | _FAILED).join(failed, on="test_id", how="semi")
+    tipped = (col("decision_rule") == "add_uncertainty") & (col("rank") != COMPLIANT)
+    which = (
+        pl.when("several")
+        .then(pl.format("runs {}, which are", "runs"))
+        .otherwise(pl.format("run {}, which is", "runs"))
+    )
+    consequence = (
+        pl.when("above")
+        .then(pl.lit("puts the test above the limit"))
+        .when("unknown")
+        .then(pl.lit("cannot be done, for want of a result"))
+        .otherwise(pl.lit("may put the test above the limit once its uncertainty is added"))
+    )
+    return (
+        _worst(counted, uncertainty_of_means(counted, terms))
+        .filter(col("above") | col("unknown") | tipped)
+        .join(failed, on="test_id")
+        .select(
+            "test_id",
+            hidden=pl.format(
+                "The valid runs comply, but counting {} invalid or unverified, {}. A person must void what "
+                "should not count.",
+                which,
+                consequence,
+            ),
+        )
+    )
+
+
+def judge_tests(tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
+    """Add each test's result, verdict and reason. `terms` are the runs' contributions to uncertainty."""
+    valid = samples.filter(_VALID)
+    means = uncertainty_of_means(valid, terms)
+    concentration = col("concentration_mg_m3")
+    above = pl.any_horizontal(~at_most(col(q.result), col(q.limit)) for q in _LIMITED)
+    of_all = samples.group_by("test_id").agg(
+        sample_runs=pl.len(),
+        runs_needed=col("method_runs").max(),
+        highest_run_mg_m3=concentration.max(),
+        possible_exceedance=above.any(),
+        blank_mg_m3=col("blank_mg_m3").first(),
+    )
+    of_valid = valid.group_by("test_id").agg(
+        concentration.mean(),
+        emission_rate_g_h=whole_mean(col("emission_rate_g_h")),
+        valid_runs=pl.len(),
+        run_scatter_mg_m3=concentration.std() / pl.len().sqrt(),
+        below_lod=(col("below_lod") | col("below_blank")).any(),
+    )
+    waiting = samples.filter(col("status") == "pending").unique("test_id", keep="first", maintain_order=True)
+    for part in (
+        of_all,
+        of_valid,
+        means.drop("moisture_uncertainty_pct"),
+        waiting.select("test_id", waiting=pl.format("Run {} is pending: {}.", "run", "status_reason")),
+        _worst(valid, means).select("test_id", "rank", "reason", pct_of_limit="highest_pct"),
+        _hidden_breaches(samples, terms),
+    ):
+        tests = tests.join(part, on="test_id", how="left", maintain_order="left")
+    tests = tests.with_columns(
+        col("sample_runs", "valid_runs").fill_null(0),
+        col("possible_exceedance").fill_null(False),
+        runs_needed=pl.coalesce("min_runs", "runs_needed", 1),
+    )
+    too_few = pl.format(
+        "{} of {} sample runs are valid; the least that count is {}.", "valid_runs", "sample_runs", "runs_needed"
+    )
+    ladder = (
+        (pl.lit("pending"), pl.format("{}; correct or withdraw it.", "suspension")),
+        (pl.lit("pending"), col("waiting")),
+        (pl.lit("pending"), pl.format("The permit is in doubt: {}.", "permit_doubt")),
+        (
+            pl.lit("no_limit"),
+            pl.when(col("valid_from").is_null()).then(pl.format("No permit is in force on {}.", "tested_on")),
+        ),
+        (pl.lit("no_valid_result"), pl.when(col("valid_runs") < col("runs_needed")).then(too_few)),
+        (pl.lit(VERDICTS[INCONCLUSIVE]), pl.when(col("rank") == COMPLIANT).then("hidden")),
+        (col("rank").replace_strict(VERDICTS, default=None, return_dtype=pl.String), col("reason")),
+    )
+    return tests.with_columns(
+        verdict=pl.coalesce(pl.when(reason.is_not_null()).then(verdict) for verdict, reason in ladder),
+        verdict_reason=pl.coalesce(reason for _, reason in ladder),
+    ).drop("rank", "reason", "hidden", "waiting")
