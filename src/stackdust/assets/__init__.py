@@ -1,0 +1,1 @@
+"""Dagster assets and checks: wiring, no logic."""

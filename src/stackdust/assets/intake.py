@@ -1,0 +1,59 @@
+"""From the inbox to linked runs."""
+
+from collections.abc import Iterator
+
+import polars as pl
+from dagster import AssetExecutionContext, AssetMaterialization, Output, ResourceParam, asset
+
+from stackdust.assets.describe import described
+from stackdust.assets.faults import retrying_passing_faults
+from stackdust.home.ledger import Ledger
+from stackdust.linking.link import Linked, link
+from stackdust.operations import night as stages
+from stackdust.operations.night import Night
+from stackdust.reading.evidence import Evidence, read_archive
+from stackdust.rules.shelf import Shelf, load_shelf
+from stackdust.warehouse.publish import publish
+
+
+@asset(group_name="intake", kinds={"zip"}, output_required=False, dagster_type=Ledger)  # type: ignore[call-overload, untyped-decorator]
+def archive(context: AssetExecutionContext, night: ResourceParam[Night]) -> Iterator[Output[Ledger]]:
+    """Every file's bytes, kept for good. When nothing has changed the night ends here, with the ingestion recorded."""
+    night.tell("Archiving the inbox")
+    with retrying_passing_faults():
+        ledger = stages.archive(night)
+        if built := stages.already_built(ledger):
+            publish(built, ledger)
+    files = pl.DataFrame(ledger.packs[-1].manifest["files"], schema={"path": pl.String, "sha256": pl.String})
+    metadata = {**described(files, "source_files"), "dagster/row_count": len(ledger.versions), "new_files": len(files)}
+    if built:
+        context.log_event(AssetMaterialization("archive", "Nothing has changed.", metadata))
+        context.log_event(AssetMaterialization("warehouse", "Nothing has changed; the ingestion was recorded."))
+    else:
+        yield Output(ledger, metadata=metadata)
+
+
+@asset(group_name="intake", kinds={"polars", "pandera"})
+def records(archive: Ledger, night: ResourceParam[Night]) -> Output[Evidence]:
+    """What each file says, in our units and validated with pandera. A refused file leaves only its problems."""
+    night.tell("Reading files")
+    with retrying_passing_faults():
+        evidence = read_archive(archive, night.reading_progress, night.mapper)
+    counts = {name: len(frame) for name, frame in evidence.records.items()}
+    return Output(evidence, metadata={**described(evidence.records["runs"], "run_inputs"), **counts})
+
+
+@asset(group_name="intake", kinds={"toml"})
+def rule_books(archive: Ledger) -> Output[Shelf]:
+    """Each method's constants and rules: the built-in books and the lab's own."""
+    shelf = load_shelf(archive.rule_books)
+    names = pl.DataFrame({"method": [book.name for book in shelf.books.values()]})
+    return Output(shelf, metadata={**described(names, "rule_books"), "refused": len(shelf.faulty)})
+
+
+@asset(group_name="intake", kinds={"polars"})
+def linked_runs(records: Evidence, rule_books: Shelf, night: ResourceParam[Night]) -> Output[Linked]:
+    """The runs that count, each with its points, weighings, stack, permit and calibrations."""
+    night.tell("Linking runs, weighings and permits")
+    linked = link(records, rule_books.constants())
+    return Output(linked, metadata=described(linked.runs, "run_inputs"))

@@ -1,0 +1,63 @@
+"""From verdicts to the published warehouse."""
+
+from datetime import timedelta
+
+import polars as pl
+from dagster import FreshnessPolicy, MaterializeResult, Output, ResourceParam, asset
+
+from stackdust.assets.describe import described
+from stackdust.assets.faults import retrying_passing_faults
+from stackdust.engine.assess import Assessment, Checked, Propagated
+from stackdust.engine.measure import Measured
+from stackdust.home.layout import STALE_AFTER
+from stackdust.home.ledger import Ledger
+from stackdust.linking.link import Linked
+from stackdust.operations import night as stages
+from stackdust.operations.night import Draft, Night
+from stackdust.reading.evidence import Evidence
+from stackdust.rules.shelf import Shelf
+from stackdust.warehouse.audit import audit as run_audit
+
+
+@asset(group_name="publishing", kinds={"polars"})
+def tables(
+    archive: Ledger,
+    records: Evidence,
+    rule_books: Shelf,
+    linked_runs: Linked,
+    run_results: Measured,
+    budgets: Propagated,
+    qa_checks: Checked,
+    verdicts: pl.DataFrame,
+    night: ResourceParam[Night],
+) -> Output[Draft]:
+    """The warehouse's tables, with the history of results and the state of each approval."""
+    night.tell("Laying out the tables")
+    drafted = stages.draft(
+        archive, Assessment(records, rule_books, linked_runs, run_results, budgets, qa_checks, verdicts)
+    )
+    counts = {name: len(frame) for name, frame in drafted.tables.items()}
+    return Output(drafted, metadata={**described(drafted.tables["tests"], "tests"), **counts})
+
+
+@asset(group_name="publishing", kinds={"greatexpectations"})
+def audit(tables: Draft, night: ResourceParam[Night]) -> Output[pl.DataFrame]:
+    """Great Expectations' findings on our own invariants. Only these can stop a publish."""
+    night.tell("Auditing")
+    findings = run_audit(tables.tables, tables.ingested)
+    return Output(findings, metadata=described(findings, "publish_audit"))
+
+
+@asset(
+    group_name="publishing",
+    kinds={"duckdb"},
+    freshness_policy=FreshnessPolicy.time_window(
+        fail_window=STALE_AFTER, warn_window=STALE_AFTER - timedelta(hours=10)
+    ),
+)
+def warehouse(tables: Draft, audit: pl.DataFrame, night: ResourceParam[Night]) -> MaterializeResult[None]:
+    """warehouse.duckdb, built aside and swapped into place."""
+    night.tell("Publishing")
+    with retrying_passing_faults():
+        stages.publish(tables, audit)
+    return MaterializeResult(metadata={**described(tables.tables["tests"], "tests"), "path": str(night.home.warehouse)})

@@ -1,0 +1,74 @@
+"""From linked runs to verdicts."""
+
+from collections.abc import Iterator
+
+import polars as pl
+from dagster import AssetCheckResult, AssetCheckSeverity, AssetCheckSpec, Output, ResourceParam, asset
+
+from stackdust.assets.describe import described
+from stackdust.engine.assess import Checked, Propagated, check, failed_runs, judge, propagate
+from stackdust.engine.measure import Measured, measure
+from stackdust.linking.link import Linked
+from stackdust.operations.night import Night
+from stackdust.rules.shelf import Shelf, load_shelf
+
+_INVALIDATING = list(
+    dict.fromkeys(
+        name
+        for book in load_shelf({}).books.values()
+        for name, rule in book.rules.items()
+        if rule.severity == "invalidates"
+    )
+)
+_LAB_RULES = "lab_rules"
+_RUNS_NAMED = 200
+
+
+@asset(group_name="results", kinds={"polars"})
+def run_results(linked_runs: Linked, night: ResourceParam[Night]) -> Output[Measured]:
+    """Volumes, flows, masses and concentrations of every run, blank and survey."""
+    night.tell("Computing results")
+    measured = measure(linked_runs)
+    return Output(measured, metadata=described(measured.samples, "runs"))
+
+
+@asset(group_name="results", kinds={"polars"})
+def budgets(linked_runs: Linked, run_results: Measured, night: ResourceParam[Night]) -> Output[Propagated]:
+    """Each input's share of each run's uncertainty."""
+    night.tell("Propagating uncertainty")
+    propagated = propagate(linked_runs, run_results)
+    return Output(propagated, metadata=described(propagated.budget, "uncertainty_budget"))
+
+
+@asset(  # type: ignore[call-overload, untyped-decorator]
+    group_name="results",
+    kinds={"polars"},
+    dagster_type=Checked,
+    check_specs=[
+        *(
+            AssetCheckSpec(name, asset="qa_checks", description=f"No run is invalid by the rule `{name}`.")
+            for name in _INVALIDATING
+        ),
+        AssetCheckSpec(_LAB_RULES, asset="qa_checks", description="No run is invalid by a rule of the lab's own."),
+    ],
+)
+def qa_checks(
+    linked_runs: Linked, run_results: Measured, budgets: Propagated, rule_books: Shelf, night: ResourceParam[Night]
+) -> Iterator[Output[Checked] | AssetCheckResult]:
+    """Each rule of each run's method, and the run's status. A failed rule is data, and stops nothing."""
+    night.tell("Applying the QA rules")
+    checked = check(linked_runs, run_results, budgets, rule_books)
+    yield Output(checked, metadata=described(checked.checks, "qa_checks"))
+    failed = failed_runs(checked)
+    by_check = {name: failed.pop(name, []) for name in _INVALIDATING}
+    by_check[_LAB_RULES] = [f"{run} ({name})" for name, runs in failed.items() for run in runs]
+    for name, runs in by_check.items():
+        metadata: dict[str, int | str] = {"failed": len(runs), "runs": ", ".join(runs[:_RUNS_NAMED])}
+        yield AssetCheckResult(check_name=name, passed=not runs, severity=AssetCheckSeverity.WARN, metadata=metadata)
+
+
+@asset(group_name="results", kinds={"polars"})
+def verdicts(linked_runs: Linked, budgets: Propagated, qa_checks: Checked) -> Output[pl.DataFrame]:
+    """Each test's mean, its uncertainty and its verdict against the permit."""
+    tests = judge(linked_runs, budgets, qa_checks)
+    return Output(tests, metadata={**described(tests, "tests"), **dict(tests["verdict"].value_counts().iter_rows())})

@@ -1,0 +1,46 @@
+"""The `stackdust` command."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from stackdust import __version__
+from stackdust.cli import ingest, query
+from stackdust.cli.options import COULD_NOT_RUN, note
+from stackdust.schemas.errors import explained
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (ingest.ingest, query.query):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"stackdust {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the release.")
+    ] = False,
+) -> None:
+    """Dust emissions from industrial stacks: from field logs and weighings to verdicts in DuckDB."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A pipe on Windows, or cron's locale, could not otherwise carry m³ or a site's name.
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        app(prog_name="stackdust")
+    except Exception as error:
+        if os.environ.get("STACKDUST_DEBUG"):
+            raise
+        note(f"stackdust: {explained(error)}")
+        sys.exit(COULD_NOT_RUN)

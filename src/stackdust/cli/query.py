@@ -1,0 +1,59 @@
+"""`stackdust query`."""
+
+import sys
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stackdust.cli.options import HomeOption
+from stackdust.cli.printing import aligned, show
+from stackdust.home.layout import Home
+from stackdust.schemas.errors import StackdustError
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    PARQUET = "parquet"
+    XLSX = "xlsx"
+
+
+def query(
+    sql: Annotated[str, typer.Argument(help="A query, such as 'SELECT * FROM tests'; - reads it from standard input.")],
+    home: HomeOption = None,
+    form: Annotated[Format | None, typer.Option("--format", help="Default: as --output ends, else table.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")] = None,
+) -> None:
+    """Query the warehouse, read-only."""
+    from stackdust.operations import query as querying
+    from stackdust.warehouse import exports
+
+    own = Home.at(home)
+    form = form or next((f for f in Format if output and output.suffix.lower() == f".{f}"), Format.TABLE)
+    if output is None and form in (Format.PARQUET, Format.XLSX):
+        raise StackdustError(f"--format {form} needs --output FILE.")
+    if output:
+        own.require_outside(output)
+    with querying.query(own, sys.stdin.read() if sql == "-" else sql) as result:
+        names = [column[0] for column in result.description]
+        content: str | bytes
+        if form == Format.PARQUET:
+            content = querying.as_parquet(result)
+        else:
+            writers: dict[Format, Callable[[list[str], exports.Rows], str | bytes]] = {
+                Format.TABLE: aligned,
+                Format.CSV: exports.as_csv,
+                Format.JSON: exports.as_json,
+                Format.XLSX: exports.as_xlsx,
+            }
+            content = writers[form](names, result.fetchall())
+    if output:
+        output.write_bytes(content if isinstance(content, bytes) else content.rstrip("\n").encode() + b"\n")
+    elif form == Format.TABLE:
+        show(str(content))
+    else:
+        typer.echo(content, nl=False, color=True)

@@ -1,0 +1,108 @@
+"""Queues each night's digest and delivers the queue. Nothing here can undo a publish."""
+
+import json
+from dataclasses import asdict, replace
+from http.client import HTTPException
+
+from stackdust.home.durable import write_whole
+from stackdust.home.layout import Home, now
+from stackdust.home.settings import HomeSettings, settings_of
+from stackdust.operations import digest as digests
+from stackdust.operations.delivery import Message, PartlyDeliveredError, Ways, channels
+from stackdust.operations.digest import Digest, Section
+from stackdust.schemas.errors import StackdustError
+from stackdust.warehouse.connection import reading, rows
+
+_COVERED = "covered.txt"
+_LAST_PACK = (
+    "SELECT greatest((SELECT max(ingestion_id) FROM ingestions), (SELECT max(change_id) FROM result_history)) AS n"
+)
+
+
+def covered(home: Home) -> int | None:
+    """The last pack that a digest has told of. A night that died before its digest is covered by the next."""
+    try:
+        return int((home.digests / _COVERED).read_text())
+    except (OSError, ValueError):
+        return None
+
+
+def mark_covered(home: Home, pack: int) -> None:
+    write_whole(home.digests / _COVERED, str(pack).encode())
+
+
+def _settings(home: Home) -> tuple[HomeSettings, str | None]:
+    try:
+        return settings_of(home), None
+    except (StackdustError, OSError) as error:
+        return HomeSettings(), f"{error} The digest waits until that is corrected."
+
+
+def announce_night(home: Home) -> Digest:
+    """The digest of the warehouse as just published, with any fault of delivery added."""
+    settings, fault = _settings(home)
+    with reading(home.warehouse) as connection:
+        digest = digests.compose(connection, covered(home) or 0, now().date(), settings.digest)
+        last = rows(connection, _LAST_PACK)[0]["n"]
+    return _sent(home, digest, settings, fault, last)
+
+
+def announce_failure(home: Home, cause: str) -> Digest:
+    return _sent(home, digests.failure(cause, now().date()), *_settings(home), None)
+
+
+def _sent(home: Home, digest: Digest, settings: HomeSettings, fault: str | None, last: int | None) -> Digest:
+    faults = [fault] if fault else []
+    message = {**asdict(digest), "text": digest.text}
+    ways = channels(settings)
+    try:
+        write_whole(home.digests / "latest.txt", digest.text.encode())
+        if ways or fault:
+            write_whole(
+                home.digests / f"waiting-{now():%Y%m%dT%H%M%S%f}.json",
+                json.dumps({"message": message, "sent": []}).encode(),
+            )
+        if last is not None:
+            mark_covered(home, last)
+    except OSError as error:
+        # With the disk full there can be no queue, and the news is wanted all the more.
+        faults += [f"The digest could not be queued ({error}).", *_send(message, [], ways)]
+    if not fault:
+        try:
+            faults += _deliver_queue(home, ways)
+        except (OSError, ValueError) as error:
+            faults.append(f"The queue in {home.digests} could not be worked through ({error}).")
+    return (
+        replace(digest, sections=[*digest.sections, Section("delivery", "Delivery", len(faults), faults)])
+        if faults
+        else digest
+    )
+
+
+def _send(message: Message, sent: list[str], ways: Ways) -> list[str]:
+    """Try each way that has not had the message, noting it in `sent`. A way that fails is dropped for tonight."""
+    faults = []
+    for name in [name for name in ways if name not in sent]:
+        try:
+            ways[name](message)
+            sent.append(name)
+        except PartlyDeliveredError as error:
+            sent.append(name)
+            faults.append(f"{name}: {error}; the others have it.")
+        except (OSError, ValueError, HTTPException) as error:
+            del ways[name]
+            faults.append(f"{name} failed ({error}); it is tried again after the next night.")
+    return faults
+
+
+def _deliver_queue(home: Home, ways: Ways) -> list[str]:
+    faults, working = [], dict(ways)
+    for path in sorted(home.digests.glob("waiting-*.json")) if ways else ():
+        waiting = json.loads(path.read_bytes())
+        before = len(waiting["sent"])
+        faults += _send(waiting["message"], waiting["sent"], working)
+        if set(ways) <= set(waiting["sent"]):
+            path.unlink()
+        elif len(waiting["sent"]) > before:
+            write_whole(path, json.dumps(waiting).encode())
+    return faults

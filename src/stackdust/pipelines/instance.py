@@ -1,0 +1,57 @@
+"""The Dagster instance in a home: its run history, kept short."""
+
+import shutil
+import sqlite3
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from dagster import DagsterInstance, DagsterRunStatus, RunsFilter
+from sqlalchemy.exc import SQLAlchemyError
+
+from stackdust.home.durable import write_whole
+from stackdust.home.layout import Home
+
+KEEP_RUNS = timedelta(days=90)
+_READY = "ready"
+
+
+def _shipped_configuration() -> Path:
+    """The wheel holds the repository's `dagster.yaml` beside this file; a checkout has it at its root."""
+    here = Path(__file__).parent
+    return next(path for path in (here / "dagster.yaml", here.parents[2] / "dagster.yaml") if path.is_file())
+
+
+def open_instance(home: Home) -> DagsterInstance:
+    """The caller holds the home. Only history is kept here, so an instance that a crash has spoilt is made anew."""
+    configuration = home.dagster / "dagster.yaml"
+    if not configuration.exists():
+        write_whole(configuration, _shipped_configuration().read_bytes())
+    if (home.dagster / _READY).exists():
+        try:
+            return _opened(home)
+        except (SQLAlchemyError, sqlite3.DatabaseError) as error:
+            if "malformed" not in str(error) and "not a database" not in str(error):
+                raise
+    for storage in ("history", "schedules"):
+        shutil.rmtree(home.dagster / storage, ignore_errors=True)
+    instance = _opened(home)
+    write_whole(home.dagster / _READY, b"")
+    return instance
+
+
+def _opened(home: Home) -> DagsterInstance:
+    instance = DagsterInstance.from_config(str(home.dagster))
+    # Each storage sets its tables up when it is first used.
+    instance.get_runs_count()
+    instance.all_asset_keys()
+    instance.all_instigator_state()
+    return instance
+
+
+def tidy(instance: DagsterInstance) -> None:
+    """Forget old runs, and close those of an ingest that was killed. The caller holds the home."""
+    for run in instance.get_runs(RunsFilter(statuses=[DagsterRunStatus.STARTED, DagsterRunStatus.NOT_STARTED])):
+        if run.remote_job_origin is None:
+            instance.report_run_failed(run, "The process ended before the night did.")
+    for run_id in instance.get_run_ids(RunsFilter(created_before=datetime.now(UTC) - KEEP_RUNS), limit=50):
+        instance.delete_run(run_id)

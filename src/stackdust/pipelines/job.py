@@ -1,0 +1,65 @@
+"""The nightly job, and running it in this process."""
+
+import logging
+from collections.abc import Callable
+
+from dagster import (
+    AssetSelection,
+    Definitions,
+    ResourceDefinition,
+    RetryRequested,
+    define_asset_job,
+    in_process_executor,
+    load_assets_from_modules,
+    mem_io_manager,
+)
+
+from stackdust.assets import intake, publishing, results
+from stackdust.home.layout import LOCK_WAIT_S
+from stackdust.home.packs import read_head
+from stackdust.operations.announce import announce_failure, announce_night
+from stackdust.operations.digest import Digest
+from stackdust.operations.night import Night
+from stackdust.pipelines.instance import open_instance, tidy
+from stackdust.schemas.errors import StackdustError, explained
+
+JOB = "nightly"
+nightly = define_asset_job(
+    JOB,
+    AssetSelection.all(),
+    description="Archives the inbox, computes and judges every test, audits the results and publishes them.",
+    # Frames pass from asset to asset in memory, so the job runs whole and in one process.
+    executor_def=in_process_executor,
+)
+
+
+def core_definitions(night: ResourceDefinition) -> Definitions:
+    assets = load_assets_from_modules([intake, results, publishing])
+    return Definitions(assets=assets, jobs=[nightly], resources={"night": night, "io_manager": mem_io_manager})
+
+
+def _execute(night: Night) -> None:
+    job = core_definitions(ResourceDefinition.hardcoded_resource(night)).resolve_job_def(JOB)
+    # Failures reach the user as one message; the full log is in the instance.
+    quiet = {"loggers": {"console": {"config": {"log_level": logging.getLevelName(logging.CRITICAL)}}}}
+    with open_instance(night.home) as instance:
+        tidy(instance)
+        job.execute_in_process(run_config=quiet, instance=instance)
+
+
+def _cause(error: BaseException) -> BaseException:
+    wrapped = isinstance(error, RetryRequested) or type(error).__module__.startswith("dagster")
+    return _cause(error.__cause__) if wrapped and error.__cause__ else error
+
+
+def ingest(night: Night, wait_s: float = LOCK_WAIT_S, on_wait: Callable[[str], None] | None = None) -> Digest:
+    """Run one night as the home's only writer, and announce how it went."""
+    read_head(night.home)  # A home of a newer release is refused before anything in it is touched.
+    try:
+        with night.home.writing("stackdust ingest", wait_s, on_wait):
+            _execute(night)
+            return announce_night(night.home)
+    except Exception as error:
+        cause = explained(_cause(error))
+        faults = [line for section in announce_failure(night.home, cause).sections for line in section.lines]
+        raise StackdustError("\n".join((cause, *faults))) from error

@@ -1,0 +1,52 @@
+-- A row per stack, tested or not. Only compliance tests count; one is decided when it is compliant or exceeded.
+-- site_id, stack_id
+-- test_id: The latest decided test.
+-- tested_on: The day of that test.
+-- verdict: Its verdict: compliant or exceeded; NULL if the stack has no decided test.
+-- pct_of_limit: Its result as a share of the limit.
+-- origin
+-- undecided_test_id: The latest test, if it is newer and not decided.
+-- undecided_verdict: That test's verdict.
+-- possible_exceedance: A run of the latest decided test, or of a newer one, is above a limit.
+-- last_exceeded_on: The day of the latest test that exceeded a limit.
+-- next_test_due: The permit's interval after the latest decided test, else after the permit's start.
+-- overdue: The next test was due before today (UTC); NULL if none is due.
+
+WITH numbered AS (
+    -- Of tests that cannot be told apart in time, a breach counts as the later.
+    SELECT *, row_number() OVER (
+        PARTITION BY site_id, stack_id
+        ORDER BY tested_on DESC NULLS FIRST, coalesce(started_at, tested_on + INTERVAL 1 DAY * CAST(verdict <> 'compliant' AS INTEGER)) DESC,
+            verdict = 'compliant', test_id DESC
+    ) AS age
+    FROM (
+        SELECT test_id, site_id, stack_id, tested_on, started_at, verdict, pct_of_limit, origin, possible_exceedance
+        FROM tests WHERE purpose = 'compliance'
+    )
+), ages AS (
+    SELECT
+        site_id, stack_id,
+        min(age) FILTER (verdict IN ('compliant', 'exceeded')) AS decided_age,
+        min(age) FILTER (possible_exceedance) AS exceedance_age,
+        max(tested_on) FILTER (verdict = 'exceeded') AS last_exceeded_on
+    FROM numbered GROUP BY site_id, stack_id
+), joined AS (
+    SELECT
+        s.site_id, s.stack_id, d.test_id, d.tested_on, d.verdict, d.pct_of_limit, d.origin,
+        u.test_id AS undecided_test_id, u.verdict AS undecided_verdict,
+        coalesce(a.exceedance_age <= coalesce(a.decided_age, a.exceedance_age), false) AS possible_exceedance,
+        a.last_exceeded_on,
+        CAST(coalesce(d.tested_on, p.valid_from) + CASE
+            WHEN p.expired THEN NULL
+            WHEN p.test_interval_months = round(p.test_interval_months) THEN to_months(CAST(p.test_interval_months AS INTEGER))
+            ELSE to_days(CAST(p.test_interval_months * {days_per_month} AS INTEGER))
+        END AS DATE) AS next_test_due
+    FROM stacks AS s
+    LEFT JOIN ages AS a ON a.stack_id = s.stack_id AND a.site_id IS NOT DISTINCT FROM s.site_id
+    LEFT JOIN numbered AS d ON d.stack_id = s.stack_id AND d.site_id IS NOT DISTINCT FROM s.site_id AND d.age = a.decided_age
+    LEFT JOIN (SELECT * FROM numbered WHERE age = 1 AND verdict NOT IN ('compliant', 'exceeded')) AS u
+        ON u.stack_id = s.stack_id AND u.site_id IS NOT DISTINCT FROM s.site_id
+    LEFT JOIN present_permits AS p ON p.stack_id = s.stack_id AND p.site_id IS NOT DISTINCT FROM s.site_id
+)
+SELECT *, next_test_due < CAST(make_timestamp(epoch_us(now())) AS DATE) AS overdue
+FROM joined

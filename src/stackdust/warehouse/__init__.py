@@ -1,0 +1,1 @@
+"""Builds, audits, publishes and opens warehouse.duckdb."""

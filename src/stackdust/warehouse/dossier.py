@@ -1,0 +1,76 @@
+"""All that the warehouse holds on one test, as plain data. Reports are made from it, and approvals keep it."""
+
+import json
+from datetime import date
+from typing import TypeAlias
+
+from stackdust.schemas.errors import StackdustError
+from stackdust.warehouse.connection import Connection, Row, rows
+
+Dossier: TypeAlias = dict[str, list[Row]]
+"""Rows by table. Dates and times are ISO text, as in JSON."""
+
+_OWN_TABLES = {
+    "runs": "kind DESC, started_at, run",
+    "surveys": "started_at, run",
+    "run_inputs": "started_at, run",
+    "points": "run, source_line",
+    "weighings": "item_id, stage DESC, weighed_at, source_line",
+    "run_items": "run, role, item_id",
+    "run_instruments": "run, instrument_id, measures, used_on",
+    "qa_checks": "run, rowid",
+    "uncertainty_budget": "run, measurand, share_pct DESC, input, component",
+    "test_sources": "path",
+    "problems": "path, line",
+    "reported_results": "source_line",
+    "result_history": "change_id",
+    "decisions": "decision_id",
+    "internal.workings": "run",
+}
+_ON_STACK = (
+    "JOIN tests t ON t.stack_id = x.stack_id AND t.site_id IS NOT DISTINCT FROM x.site_id WHERE t.test_id = $test"
+)
+QUERIES = {
+    "tests": "SELECT * FROM tests WHERE test_id = $test",
+    **{
+        name.removeprefix("internal."): f"SELECT * FROM {name} WHERE test_id = $test ORDER BY {order}"
+        for name, order in _OWN_TABLES.items()
+    },
+    "stacks": f"SELECT x.* FROM stacks x {_ON_STACK}",
+    "permits": f"SELECT x.* FROM permits x {_ON_STACK} AND x.valid_from = t.permit_valid_from",
+    "rule_books": (
+        "SELECT * FROM rule_books WHERE method IN (SELECT method FROM runs WHERE test_id = $test) ORDER BY method"
+    ),
+    "approvals": "SELECT * EXCLUDE (snapshot) FROM approvals WHERE test_id = $test ORDER BY approval_version",
+    "formulas": "SELECT * FROM internal.formulas WHERE $test IS NOT NULL ORDER BY position",
+}
+
+
+def _plain(found: list[Row]) -> list[Row]:
+    return [{name: v.isoformat() if isinstance(v, date) else v for name, v in row.items()} for row in found]
+
+
+def no_such_test(connection: Connection, test_id: str) -> StackdustError:
+    sql = "SELECT test_id FROM tests ORDER BY jaro_winkler_similarity(lower(test_id), lower(?)) DESC, test_id LIMIT 3"
+    nearest = ", ".join(row["test_id"] for row in rows(connection, sql, [test_id]))
+    return StackdustError(f"There is no test {test_id!r}." + (f" The nearest are {nearest}." if nearest else ""))
+
+
+def dossier_of(connection: Connection, test_id: str) -> Dossier:
+    from stackdust import __version__
+
+    dossier = {name: _plain(rows(connection, sql, {"test": test_id})) for name, sql in QUERIES.items()}
+    if not dossier["tests"]:
+        raise no_such_test(connection, test_id)
+    return {**dossier, "release": [{"release": __version__}]}
+
+
+def approved_dossier(connection: Connection, test_id: str, version: int) -> Dossier:
+    """The dossier as it stood at an approval."""
+    found = rows(connection, "SELECT approval_version, snapshot FROM approvals WHERE test_id = ?", [test_id])
+    for row in found:
+        if row["approval_version"] == version:
+            dossier: Dossier = json.loads(row["snapshot"])
+            return dossier
+    known = f"its approved versions are 1 to {len(found)}" if found else "it has never been approved"
+    raise StackdustError(f"Test {test_id} has no version {version}: {known}.")

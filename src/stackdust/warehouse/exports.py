@@ -1,0 +1,81 @@
+"""Writes rows as CSV, JSON or xlsx. Text stays text: no cell becomes a formula."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime, time
+from decimal import Decimal
+from typing import Any
+
+from stackdust.schemas.errors import StackdustError
+
+Rows = Iterable[Sequence[Any]]
+
+_XLSX_ROWS = 1_048_576
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def as_csv(names: Sequence[str], rows: Rows) -> str:
+    """Text that a spreadsheet would read as a formula gets an apostrophe before it."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(names)
+    writer.writerows([_csv_cell(value) for value in row] for row in rows)
+    return text.getvalue()
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return float(value) if isinstance(value, Decimal) else str(value)
+
+
+def as_json(names: Sequence[str], rows: Rows) -> str:
+    records = [
+        {name: None if isinstance(v, float) and not math.isfinite(v) else v for name, v in zip(names, row, strict=True)}
+        for row in rows
+    ]
+    return json.dumps(records, default=_json_value, ensure_ascii=False, indent=1) + "\n"
+
+
+def new_workbook(target: io.BytesIO) -> Any:
+    import xlsxwriter
+
+    options = {
+        "strings_to_formulas": False,
+        "strings_to_urls": False,
+        "nan_inf_to_errors": True,
+        "remove_timezone": True,
+    }
+    return xlsxwriter.Workbook(target, {**options, "in_memory": True})
+
+
+def as_xlsx(names: Sequence[str], rows: Rows) -> bytes:
+    content = io.BytesIO()
+    with new_workbook(content) as workbook:
+        sheet = workbook.add_worksheet("stackdust")
+        day, moment = (workbook.add_format({"num_format": f}) for f in ("yyyy-mm-dd", "yyyy-mm-dd hh:mm:ss"))
+        sheet.write_row(0, 0, names, workbook.add_format({"bold": True}))
+        last = 0
+        for last, row in enumerate(rows, 1):
+            if last >= _XLSX_ROWS:
+                raise StackdustError(f"A sheet holds {_XLSX_ROWS - 1:,} rows at most. Use CSV or Parquet.")
+            for index, value in enumerate(row):
+                if isinstance(value, date):
+                    sheet.write_datetime(last, index, value, moment if isinstance(value, datetime) else day)
+                elif isinstance(value, int | float | Decimal):
+                    sheet.write(last, index, value)
+                elif value is not None:
+                    sheet.write_string(last, index, str(value))
+        sheet.freeze_panes(1, 0)
+        sheet.autofilter(0, 0, last, len(names) - 1)
+        sheet.set_column(0, len(names) - 1, 20)
+    return content.getvalue()
