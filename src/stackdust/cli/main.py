@@ -8,12 +8,12 @@ from typing import Annotated
 import typer
 
 from stackdust import __version__
-from stackdust.cli import ingest, query
+from stackdust.cli import explain, ingest, plan, query
 from stackdust.cli.options import COULD_NOT_RUN, note
 from stackdust.schemas.errors import explained
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (ingest.ingest, query.query):
+for command in (ingest.ingest, query.query, explain.explain, plan.plan):
     app.command()(command)
 
 

@@ -26,10 +26,10 @@ def _cell(value: object) -> str:
     return "NULL" if value is None else str(value).replace("\n", " ")
 
 
-def aligned(names: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def aligned(names: Sequence[str], rows: Iterable[Sequence[object]], right: Sequence[bool] = ()) -> str:
     """A table in which nothing is cut, with numbers to the right."""
     rows = list(rows)
-    right = [
+    right = right or [
         any(isinstance(row[i], int | float) and not isinstance(row[i], bool) for row in rows) for i in range(len(names))
     ]
     cells = [list(names), *([_cell(value) for value in row] for row in rows)]

@@ -7,6 +7,7 @@ from polars import col
 
 from stackdust.engine.assess import Assessment
 from stackdust.linking.runs import RUN
+from stackdust.metrology.equation import SWITCHES
 from stackdust.metrology.model import case_column
 from stackdust.schemas.fields import Column
 from stackdust.schemas.tables import TABLES, Table
@@ -21,12 +22,6 @@ _ALSO_KEPT = {
     "blank_mass_mg": "The net mass of the blank that counts.",
     "samples_dry_m3": "Mean dry volume of the test's sample runs.",
 }
-_SWITCHES = {
-    "basis": "text",
-    "favourable_o2_correction": "flag",
-    "anisokinetic_correction": "flag",
-    "moisture_calibrated": "flag",
-}
 
 
 def workings_of(assessment: Assessment) -> dict[Table, pl.DataFrame]:
@@ -40,7 +35,7 @@ def workings_of(assessment: Assessment) -> dict[Table, pl.DataFrame]:
             if len(t.formulas) > 1
         ),
         *(Column(name, "number", comment) for name, comment in _ALSO_KEPT.items()),
-        *(Column(name, kind, "Chooses between formulas.") for name, kind in _SWITCHES.items()),  # type: ignore[arg-type]
+        *SWITCHES.values(),
     ]
     workings = Table(f"{SCHEMA}.workings", "Every input and step of each run's equation.", tuple(columns))
     parts = (assessment.checked.samples, assessment.checked.blanks, assessment.measured.surveys)

@@ -8,6 +8,7 @@ from stackdust.metrology.model import Case, Model
 from stackdust.metrology.quantity import Quantity, constant, highest
 from stackdust.metrology.traverse import ROOT_SLOPES
 from stackdust.schemas.expressions import at_least
+from stackdust.schemas.fields import Column
 from stackdust.schemas.inputs import PERMITS, RUNS, STACKS
 
 NO_OXYGEN_CORRECTION_FROM_PCT = 20.9
@@ -17,6 +18,14 @@ MEASURANDS = {
     "moisture": "budget_moisture_pct",
 }
 UNCOLLECTED_WATER = "uncollected_water"
+SWITCHES = {
+    **{
+        name: PERMITS.by_name[name].as_column()
+        for name in ("basis", "favourable_o2_correction", "anisokinetic_correction")
+    },
+    "moisture_calibrated": Column("moisture_calibrated", "flag", "An instrument states the moisture's uncertainty."),
+}
+"""The columns that choose between formulas."""
 
 _FIELDS = {**PERMITS.by_name, **STACKS.by_name, **RUNS.by_name}
 _WET = col("basis") == "wet"

@@ -26,7 +26,9 @@ _SIGNATURES = (
 _FIELDS = {f.name: f for kind in inputs.RECORD_KINDS for f in kind.fields}
 _NAMES_IN = {kind: set(inputs.fields_in_file(kind)) for kind in inputs.FILE_KINDS}
 _DIMENSIONS = {unit.dimension for unit in UNITS} - {"number"}
-_LONGEST_SYMBOL = 4
+_LONGEST_SYMBOL = 5
+_LABELLED_CELLS = 3
+"""A label, its value and its unit."""
 
 
 @dataclass
@@ -124,16 +126,13 @@ def _body(
 ) -> list[int]:
     """The table's own rows. Labelled lines below it join `listed`; repeated headers and summaries drop out."""
     names = [settings.label(cell).name for cell in rows[header]]
-    keys = [i for i, name in enumerate(names) if name in ("test_id", "run", "line", "point", "item_id")]
+    keys = [i for i, name in enumerate(names) if name in ("run", "line", "point", "item_id")]
     of_register = not {"run", "point", "item_id", "dp", "mass", "stack_temperature"}.intersection(names)
     width = sum(map(bool, rows[header]))
     body: list[int] = []
     for index in range(header + 1, len(rows)):
         row = rows[index]
         first = row[0] or next(cell for cell in row if cell)
-        if first[0].isdigit() and len(keys) < 2:
-            body.append(index)
-            continue
         if first.startswith("#") and not any(row[1:]):
             continue
         label = settings.label(first) if first[0].isalpha() else None
@@ -144,7 +143,7 @@ def _body(
                 message = "a second table starts here; a file or sheet holds one. Move it to its own."
                 findings.error(lines[index], None, message)
                 break
-        elif not _is_summary(row, first, [] if of_register else keys, of_register):
+        elif not _is_summary(row, first, keys, of_register):
             body.append(index)
     while body and sum(map(bool, rows[body[-1]])) == 1 and " " in rows[body[-1]][0] and width > 2:
         body.pop()  # A footnote.
@@ -153,17 +152,22 @@ def _body(
 
 def _is_label_below(row: list[str], label: Label, first_column: str | None, width: int, settings: Settings) -> bool:
     """Ids such as line `Y` or stack `Stack` spell a label too, and must stay in the table."""
-    if label.name == first_column or len(key_of(label.text)) <= _LONGEST_SYMBOL + 1:
-        if sum(bool(settings.label(cell).name) for cell in row) > min(2, width - 1):
-            return True
-        return label.name != first_column and sum(map(bool, row)) <= 3 < width and key_of(label.text) != "y"
-    return True
+    filled = sum(map(bool, row))
+    labels = len({settings.label(cell).name for cell in row} - {None})
+    if labels > min(2, width - 1) and 2 * labels >= filled:
+        return True  # A header.
+    if label.name == first_column or filled > _LABELLED_CELLS + 1:
+        return False
+    return len(key_of(label.text)) > _LONGEST_SYMBOL or (
+        filled <= _LABELLED_CELLS < width and label.name != "meter_factor"
+    )
 
 
 def _is_summary(row: list[str], first: str, keys: list[int], of_register: bool) -> bool:
+    """A test or a stack may be named `Total`; its row then has other ids too."""
     if of_register:
-        return key_of(first) in ("total", "grandtotal")
-    cells = (first, *(row[i] for i in keys if i < len(row)))
+        return key_of(first) in ("total", "grandtotal") and not any(cell[:1].isalpha() for cell in row[1:])
+    cells = [row[i] for i in keys if i < len(row) and row[i]] or [first]
     return any(len(cell) > 1 and cell[0].isalpha() and key_of(cell) in _SUMMARY_WORDS for cell in cells)
 
 
@@ -304,7 +308,7 @@ def _refuse_if_cut(
         name = settings.label(labels[min(len(row), len(labels)) - 1]).name
     else:
         others = [rows[index] for index in listed if index != last and len(rows[index]) > 1]
-        cut = last == header or (last in listed and len(others) > 1 and len(row) < min(map(len, others)))
+        cut = last == header or (last in listed and (len(others) < 2 or len(row) < min(map(len, others))))
         name = None if last == header else settings.label(row[0]).name
     if cut:
         findings.error(

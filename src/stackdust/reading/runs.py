@@ -154,8 +154,8 @@ def _record(values: Values, run: Row, lines: dict[str, int], line: int) -> Row:
         for item in set(run["filter_id"].split(LIST_SEPARATOR)) & set(run["rinse_id"].split(LIST_SEPARATOR)):
             values.error(lines["rinse_id"], "rinse_id", f"{item} is both filter and rinse; give each item its own id")
     record.update((RUNS.by_name[name].column, value) for name, value in run.items() if name in RUNS.by_name)
-    if elsewhere := {name: at for name, at in lines.items() if at != line}:
-        record["field_lines"] = json.dumps(elsewhere)
+    if len({line, *lines.values()}) > 1:
+        record["field_lines"] = json.dumps(lines)
     return record
 
 

@@ -14,7 +14,7 @@ _DECLARED: dict[Type, dict[str, str]] = {
         "source_sha256": "SHA-256 of the file that the record came from.",
         "source_path": "That file's path in the inbox.",
         "source_sheet": "The sheet or zip member within that file.",
-        "field_lines": "JSON: the line of each field that is not on source_line; 0 is a default from stackdust.toml.",
+        "field_lines": "JSON: the line of each field, unless all are on source_line; 0 is a default of the folder.",
         "written_units": "JSON: the unit that the file wrote each field in.",
         "verdict": "compliant, exceeded, inconclusive, pending, no_valid_result or no_limit.",
         "verdict_reason": "The verdict's reason, as a sentence.",

@@ -36,7 +36,7 @@ RECORD_SCHEMAS: dict[str, dict[str, pl.DataType]] = {
     },
     "extra_fields": {**_PLACE, "label": _TEXT, "value": _TEXT},
 }
-# A run is known by its first line. `field_lines` is JSON: the fields that stand on other lines.
+# A run is known by its first line. `field_lines` is JSON: the line of each field, unless all are on that one.
 RECORD_SCHEMAS["runs"]["field_lines"] = _TEXT
 RECORD_SCHEMAS["points"]["run_line"] = _WHOLE
 

@@ -1,0 +1,29 @@
+"""`stackdust explain`."""
+
+from typing import Annotated
+
+import typer
+
+from stackdust.cli.options import HomeOption
+from stackdust.home.layout import Home
+
+
+def explain(
+    test_id: Annotated[str, typer.Argument(help="The test.")],
+    run: Annotated[str | None, typer.Argument(help="One of its runs; by default all.")] = None,
+    home: HomeOption = None,
+    monte_carlo: Annotated[
+        bool, typer.Option("--monte-carlo", help="Test the linear interval by simulation (JCGM 101).")
+    ] = False,
+    seed: Annotated[int | None, typer.Option(min=0, help="The simulation's seed; by default a fixed one.")] = None,
+) -> None:
+    """Print the trail from file and line through each formula to the verdict."""
+    from stackdust.cli.blocks import show_blocks
+    from stackdust.metrology.monte_carlo import SEED
+    from stackdust.report.explain import explanation
+    from stackdust.warehouse.connection import reading
+    from stackdust.warehouse.dossier import dossier_of
+
+    with reading(Home.at(home).warehouse) as connection:
+        dossier = dossier_of(connection, test_id)
+    show_blocks(explanation(dossier, run, monte_carlo, SEED if seed is None else seed))

@@ -1,0 +1,53 @@
+import os
+
+import pytest
+
+from stackdust.home import inbox
+from stackdust.home.layout import Home
+from tests import support
+
+
+@pytest.fixture(autouse=True)
+def _isolated(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("STACKDUST_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setattr(inbox, "_SETTLE_S", 0)
+
+
+@pytest.fixture
+def home(tmp_path):
+    return Home.at(tmp_path / "home")
+
+
+@pytest.fixture
+def nights(home, tmp_path):
+    return support.Nights(home, tmp_path / "inbox")
+
+
+@pytest.fixture(scope="session")
+def clean():
+    """The results of the reference inbox."""
+    return support.results_of(support.reference())
+
+
+@pytest.fixture(scope="session")
+def reference_home(tmp_path_factory):
+    """A home with the reference inbox published. Tests must not change it."""
+    own = Home.at(tmp_path_factory.mktemp("reference") / "home")
+    support.ingest(own, support.REFERENCE)
+    return own
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs a command in this process, and gives its exit status and all that it printed."""
+    from stackdust.cli.main import main
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["stackdust", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        printed = capsys.readouterr()
+        return ended.value.code, printed.out + printed.err
+
+    return run

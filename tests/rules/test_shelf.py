@@ -1,0 +1,109 @@
+import pytest
+
+from stackdust.rules.shelf import load_shelf
+from tests.support import COATING, QUARRY, Case, a_blank, a_permit, a_run, judged, reference, results_of
+
+OWN = """
+name = "Our EN"
+extends = "EN 13284-1"
+
+[constants]
+valid_runs = 2
+
+[rules]
+leak.at_most = 1
+isokinetic.at_most = 105
+blank.floor = 0.5
+rinse.enabled = false
+
+[rules.hot_stack]
+severity = "invalidates"
+observes = "stack_temperature_c"
+below = 0
+"""
+
+
+def test_a_lab_extends_a_book_without_python():
+    case = Case([a_run(1, leak_post=0.3, isokinetic=106)], a_blank(0.5), a_permit(limit=2), method="our en")
+    results = judged({"own": case, "plain": Case(case.runs, case.blank, case.permit)}, {"ours.toml": OWN})
+    outcomes = {
+        name: {c["rule"]: c["outcome"] for c in results.rows("qa_checks", test_id=name)} for name in ("own", "plain")
+    }
+    assert [outcomes["own"].get(rule) for rule in ("leak", "isokinetic", "blank", "rinse", "hot_stack")] == [
+        "fail",
+        "fail",
+        "pass",
+        None,
+        "fail",
+    ]
+    assert [outcomes["plain"].get(rule) for rule in ("leak", "isokinetic", "blank", "rinse", "hot_stack")] == [
+        "pass",
+        "pass",
+        "fail",
+        "pass",
+        None,
+    ]
+    assert results.check("own", "isokinetic")["lower_limit"] == 95
+    assert "ours.toml" in results.check("own", "leak")["clause"]
+    assert (results.test("own")["method"], results.test("own")["runs_needed"]) == ("Our EN", 2)
+
+
+def test_a_book_with_a_built_in_name_overrides_it():
+    results = results_of(reference(), {"strict.toml": 'name = "EN 13284-1"\nrules.leak.at_most = 1'})
+    assert (results.verdicts[QUARRY], results.verdicts[COATING]) == ("compliant", "no_valid_result")
+
+
+def test_an_option_reports_a_result_below_the_blank_as_the_blank():
+    results = judged({"t": Case([a_run(1)], a_blank(3))}, {"EN 13284-1.toml": "constants.report_below_blank = true"})
+    run = results.run("t")
+    assert (run["status"], run["below_blank"], run["dust_mass_mg"], run["concentration_mg_m3"]) == (
+        "valid",
+        True,
+        1,
+        pytest.approx(3),
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        ("rules.leak.at_mots = 1", "rules.leak.at_mots"),
+        ('rules.leak.at_most = "two"', "rules.leak.at_most"),
+        ("rules.leak.at_most = nan", "rules.leak.at_most"),
+        ('rules.leak.observes = "leak_pc"', "rules.leak.observes"),
+        ('rules.leak.severity = "fatal"', "rules.leak.severity"),
+        ("rules.isokinetic.between = [115, 95]", "rules.isokinetic"),
+        ("rules.laek.at_most = 1", "rules.laek.observes"),
+        ("rules.laek.enabled = false", "rules.laek.observes"),
+        ('rules.leak.needs = "leak_pct"', "rules.leak.needs"),
+        ("constants.valid_runs = 0", "constants.valid_runs"),
+        ('extends = "EN 99"', "extends"),
+        ("rules = 3", "rules"),
+        ("[rules", None),
+    ],
+)
+def test_a_faulty_book_is_refused_with_its_key_named(text, key):
+    shelf = load_shelf({"bad.toml": f'name = "EN 13284-1"\n{text}'})
+    [problem] = shelf.problems().to_dicts()
+    assert (problem["path"], problem["field"]) == ("methods/bad.toml", key)
+    assert (key or "TOML") in problem["message"]
+
+
+def test_books_that_extend_each_other_are_refused():
+    assert len(load_shelf({"a.toml": 'extends = "b"', "b.toml": 'extends = "a"'}).problems()) == 2
+
+
+def test_the_built_in_book_does_not_stand_in_for_a_faulty_one():
+    results = judged({"en": Case(), "iso": Case(method="ISO 9096")}, {"bad.toml": 'name = "EN 13284-1"\n[rules'})
+    assert results.verdicts == {"en": "pending", "iso": "compliant"}
+
+
+def test_an_unknown_method_is_a_problem_that_lists_the_known_ones():
+    results = results_of(reference(run_1=("EN 13284-1", "EN 99")))
+    problem = results.one("problems", severity="error")
+    assert (problem["path"], problem["line"], problem["field"]) == ("quarry/run-1.csv", 4, "method")
+    assert all(
+        name in problem["message"]
+        for name in ("EN 99", "EN 13284-1", "ISO 9096", "EPA 5", "EPA 17", "CN low concentration", "HJ 836")
+    )
+    assert (results.verdicts[QUARRY], results.verdicts[COATING]) == ("pending", "compliant")
