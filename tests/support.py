@@ -13,6 +13,7 @@ from stackdust.engine.assess import assess
 from stackdust.engine.tables import tables_of
 from stackdust.home.intake import take_in
 from stackdust.home.ledger import Ledger
+from stackdust.home.lock import writing
 from stackdust.operations import night
 from stackdust.reading.evidence import read_archive, read_loose
 from stackdust.rules.shelf import load_shelf
@@ -122,7 +123,7 @@ def results_of(files, books=None):
 
 def ingest(home, inbox):
     """A night with the job's own stages, without Dagster."""
-    with home.writing("a test"):
+    with writing(home, "a test"):
         night.refresh(take_in(Ledger.read(home), inbox))
     return published(home)
 
@@ -169,11 +170,25 @@ def a_run(mass=10.0, isokinetic=100.0, **changes):
     """
     density = 101_325 * 0.028 / (R * 273.15)
     run = {
-        "run": "1", "start": "2020-03-10 09:00", "duration": 50, "barometric_pressure": 101_325, "static_pressure": 0,
-        "pitot_coefficient": 1, "meter_volume": 1, "meter_factor": 1, "meter_temperature": 0, "meter_pressure": 0,
-        "moisture": 0, "o2": 0, "co2": 0, "stack_temperature": 0, "sqrt_dp": math.sqrt(density * 50),
-        "leak_post": 0, "dust_mass": mass, **changes,
-    }  # fmt: skip
+        "run": "1",
+        "start": "2020-03-10 09:00",
+        "duration": 50,
+        "barometric_pressure": 101_325,
+        "static_pressure": 0,
+        "pitot_coefficient": 1,
+        "meter_volume": 1,
+        "meter_factor": 1,
+        "meter_temperature": 0,
+        "meter_pressure": 0,
+        "moisture": 0,
+        "o2": 0,
+        "co2": 0,
+        "stack_temperature": 0,
+        "sqrt_dp": math.sqrt(density * 50),
+        "leak_post": 0,
+        "dust_mass": mass,
+        **changes,
+    }
     volume, minutes = run["meter_volume"] or 1, run["duration"] or 50
     area = volume / (10 * minutes * 60) * 100 / isokinetic
     return {"nozzle_diameter": 2000 * math.sqrt(area / math.pi), **run}

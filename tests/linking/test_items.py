@@ -16,27 +16,75 @@ SECOND = [reading("pre", "18", 200), reading("post", "22", 230)]
 # Tests A and B use the item on 10 and 20 March, at 09:00. Each case gives their masses, and a problem's field.
 CASES = {
     "dates decide": (FIRST + SECOND, 10, 30, None),
-    "test_id decides": ([reading(s, None, m, test_id=t) for t, s, m in (("A", "pre", 100), ("A", "post", 110), ("B", "pre", 200), ("B", "post", 230))], 10, 30, None),
+    "test_id decides": (
+        [
+            reading(s, None, m, test_id=t)
+            for t, s, m in (("A", "pre", 100), ("A", "post", 110), ("B", "pre", 200), ("B", "post", 230))
+        ],
+        10,
+        30,
+        None,
+    ),
     "test_id beats the date": ([*FIRST[:1], reading("post", "25", 110, test_id="A"), *SECOND], 10, 30, None),
     "tared again on the day of weighing": ([*FIRST, reading("pre", "12", 200), SECOND[1]], 10, 30, None),
-    "all on the day of the run": ([reading("pre", "10", 100), reading("post", "10", 110), reading("pre", "20", 200), reading("post", "20", 230)], 10, 30, None),
-    "a pre in between cuts a post off": ([FIRST[0], reading("pre", "14", 200), reading("post", "16", 290)], None, None, None),
-    "a use that was never logged": ([reading("pre", "01", 50), reading("post", "03", 70), *FIRST, *SECOND], 10, 30, None),
-    "no stage, outside the runs": ([reading(None, "08", 100), FIRST[1], SECOND[0], reading(None, "22", 230)], 10, 30, None),
+    "all on the day of the run": (
+        [reading("pre", "10", 100), reading("post", "10", 110), reading("pre", "20", 200), reading("post", "20", 230)],
+        10,
+        30,
+        None,
+    ),
+    "a pre in between cuts a post off": (
+        [FIRST[0], reading("pre", "14", 200), reading("post", "16", 290)],
+        None,
+        None,
+        None,
+    ),
+    "a use that was never logged": (
+        [reading("pre", "01", 50), reading("post", "03", 70), *FIRST, *SECOND],
+        10,
+        30,
+        None,
+    ),
+    "no stage, outside the runs": (
+        [reading(None, "08", 100), FIRST[1], SECOND[0], reading(None, "22", 230)],
+        10,
+        30,
+        None,
+    ),
     "no stage, between the runs": ([FIRST[0], reading(None, "12", 110), *SECOND], None, None, "stage"),
     "no stage, after a tare": ([*FIRST, SECOND[0], reading(None, "19", 200.2), SECOND[1]], 10, 29.9, None),
     "no stage, on the day of the run": ([*FIRST, SECOND[0], reading(None, "20", 230)], 10, None, "stage"),
-    "no stage, a tare for a run to come": ([*FIRST, SECOND[0], reading(None, "22", 230), reading(None, "28", 200)], 10, None, "stage"),
-    "tared again on the evening of the run": ([FIRST[0], reading("post", "10", 110), reading("pre", "10", 200), SECOND[1]], None, None, "stage"),
+    "no stage, a tare for a run to come": (
+        [*FIRST, SECOND[0], reading(None, "22", 230), reading(None, "28", 200)],
+        10,
+        None,
+        "stage",
+    ),
+    "tared again on the evening of the run": (
+        [FIRST[0], reading("post", "10", 110), reading("pre", "10", 200), SECOND[1]],
+        None,
+        None,
+        "stage",
+    ),
     "no date": ([reading("pre", None, 100), reading("post", None, 110)], None, None, "test_id"),
     "not weighed between uses": ([FIRST[0], SECOND[1]], None, None, "filter_id"),
     "another lab's item": ([*FIRST, *SECOND, reading("post", "13", 999, laboratory="Other")], 10, 30, None),
     "another site's item": ([*FIRST, *SECOND, reading("post", "13", 999, site_id="Other")], 10, 30, None),
     "its own lab and site": ([{**row, "laboratory": "Lab", "site_id": "S"} for row in FIRST + SECOND], 10, 30, None),
-    "equal readings are repeats": ([FIRST[0], *[reading("post", "12", m) for m in (110, 110, 110.3)], *SECOND], 10.1, 30, None),
+    "equal readings are repeats": (
+        [FIRST[0], *[reading("post", "12", m) for m in (110, 110, 110.3)], *SECOND],
+        10.1,
+        30,
+        None,
+    ),
     "far apart": ([*FIRST, reading("post", "13", 112), *SECOND], 11, 30, "mass"),
-    "pre after post": ([reading("post", "11", 110, test_id="A"), reading("pre", "13", 100, test_id="A")], None, None, "weighed_at"),
-}  # fmt: skip
+    "pre after post": (
+        [reading("post", "11", 110, test_id="A"), reading("pre", "13", 100, test_id="A")],
+        None,
+        None,
+        "weighed_at",
+    ),
+}
 
 
 @pytest.fixture(scope="module")
@@ -75,18 +123,22 @@ def test_a_weighing_goes_to_its_own_run_or_to_none(results, name):
 
 @pytest.mark.parametrize(("run_says", "lab_says"), [("011", "11"), ("F7", "F007"), ("a1", "A1")])
 def test_ids_that_differ_by_zeros_or_case_are_both_named(run_says, lab_says):
-    results = results_of({
-        "run.csv": csv_of(inputs.RUNS, [a_run(None, test_id="T", stack_id="S", filter_id=run_says)]),
-        "lab.csv": csv_of(inputs.WEIGHINGS, [{"item_id": lab_says, **row} for row in FIRST]),
-    })  # fmt: skip
+    results = results_of(
+        {
+            "run.csv": csv_of(inputs.RUNS, [a_run(None, test_id="T", stack_id="S", filter_id=run_says)]),
+            "lab.csv": csv_of(inputs.WEIGHINGS, [{"item_id": lab_says, **row} for row in FIRST]),
+        }
+    )
     message = results.one("problems")["message"]
     assert (results.verdicts["T"], f"'{run_says}'" in message, f"'{lab_says}'" in message) == ("pending", True, True)
 
 
 def test_a_weighing_that_no_run_of_its_test_names_is_a_warning():
-    results = results_of({
-        "run.csv": csv_of(inputs.RUNS, [a_run(None, test_id="T", stack_id="S", filter_id="F")]),
-        "lab.csv": "test_id,item_id,pre [mg],post [mg]\nT,F,100,110\nT,R,500,540\n",
-    })  # fmt: skip
+    results = results_of(
+        {
+            "run.csv": csv_of(inputs.RUNS, [a_run(None, test_id="T", stack_id="S", filter_id="F")]),
+            "lab.csv": "test_id,item_id,pre [mg],post [mg]\nT,F,100,110\nT,R,500,540\n",
+        }
+    )
     problem = results.one("problems")
     assert (problem["severity"], problem["line"], problem["test_id"]) == ("warning", 3, "T")

@@ -13,10 +13,21 @@ from tests.support import Case, R, a_blank, a_permit, calibration, judged, weigh
 
 ROOT3 = math.sqrt(3)
 UNITS = {
-    "meter_volume": ("m3", 0.01), "meter_factor": ("1", 0.01), "meter_temperature": ("K", 2), "barometric_pressure": ("Pa", 400),
-    "meter_pressure": ("Pa", 20), "water_mass": ("g", 0.5), "o2": ("%", 0.2), "co2": ("%", 0.3), "pitot_coefficient": ("1", 0.01),
-    "dp": ("Pa", 4), "stack_temperature": ("K", 3), "static_pressure": ("Pa", 10), "diameter": ("m", 0.01), "weighing": ("mg", 0.1),
-}  # fmt: skip
+    "meter_volume": ("m3", 0.01),
+    "meter_factor": ("1", 0.01),
+    "meter_temperature": ("K", 2),
+    "barometric_pressure": ("Pa", 400),
+    "meter_pressure": ("Pa", 20),
+    "water_mass": ("g", 0.5),
+    "o2": ("%", 0.2),
+    "co2": ("%", 0.3),
+    "pitot_coefficient": ("1", 0.01),
+    "dp": ("Pa", 4),
+    "stack_temperature": ("K", 3),
+    "static_pressure": ("Pa", 10),
+    "diameter": ("m", 0.01),
+    "weighing": ("mg", 0.1),
+}
 
 
 def random_case(seed):
@@ -50,12 +61,26 @@ def random_case(seed):
             }
             for n in range(1, 5)
         ]
-        runs.append({
-            "run": number, "start": f"2020-03-10 1{number}:00", "barometric_pressure": draw(95e3, 103e3), "static_pressure": draw(-900, 900),
-            "pitot_coefficient": draw(0.8, 1), "meter_volume": draw(0.6, 1.5), "meter_factor": draw(0.9, 1.1), "water_mass": draw(10, 150),
-            "o2": draw(4, 17), "co2": draw(2, 12), "nozzle_diameter": 7, "leak_pre": draw(0, 0.3), "leak_post": draw(0, 0.3),
-            "filter_id": f"F{number}", "rinse_id": "R" if shared else f"R{number}", "points": points,
-        })  # fmt: skip
+        runs.append(
+            {
+                "run": number,
+                "start": f"2020-03-10 1{number}:00",
+                "barometric_pressure": draw(95e3, 103e3),
+                "static_pressure": draw(-900, 900),
+                "pitot_coefficient": draw(0.8, 1),
+                "meter_volume": draw(0.6, 1.5),
+                "meter_factor": draw(0.9, 1.1),
+                "water_mass": draw(10, 150),
+                "o2": draw(4, 17),
+                "co2": draw(2, 12),
+                "nozzle_diameter": 7,
+                "leak_pre": draw(0, 0.3),
+                "leak_post": draw(0, 0.3),
+                "filter_id": f"F{number}",
+                "rinse_id": "R" if shared else f"R{number}",
+                "points": points,
+            }
+        )
     for item in dict.fromkeys(run[role] for run in runs for role in ("filter_id", "rinse_id")):
         tare, gain = draw(50, 200), draw(3, 30)
         weighings += weighed(

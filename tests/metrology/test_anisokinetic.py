@@ -77,12 +77,14 @@ def as_in_the_paper(ratio):
 
 def test_the_factor_changes_the_result_only_where_the_permit_says_so():
     coarse, correct = {"area": 1, "dust_group": "I"}, a_permit(anisokinetic_correction="yes")
-    results = judged({
-        "plain": Case([as_in_the_paper(1.1499)], stack=coarse),
-        "corrected": Case([as_in_the_paper(1.1499)], permit=correct, stack=coarse, instruments=exact_but(0)),
-        "outside the model": Case([as_in_the_paper(1.31)], stack=coarse),
-        "no group": Case([as_in_the_paper(1.0)], permit=correct),
-    })  # fmt: skip
+    results = judged(
+        {
+            "plain": Case([as_in_the_paper(1.1499)], stack=coarse),
+            "corrected": Case([as_in_the_paper(1.1499)], permit=correct, stack=coarse, instruments=exact_but(0)),
+            "outside the model": Case([as_in_the_paper(1.31)], stack=coarse),
+            "no group": Case([as_in_the_paper(1.0)], permit=correct),
+        }
+    )
     plain, corrected = results.run("plain"), results.run("corrected")
     assert (plain["anisokinetic_factor"], plain["concentration_mg_m3"]) == pytest.approx((1.137, 10), abs=0.001)
     assert corrected["concentration_mg_m3"] == pytest.approx(11.37, abs=0.01)

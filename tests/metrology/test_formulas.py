@@ -43,24 +43,63 @@ def acetone(residue, **run):
 
 
 CASES = {
-    "plain": (one(), {"volume_dry_m3": 1, "velocity_m_s": 10, "flow_dry_m3_h": 36_000, "isokinetic_pct": 100, "emission_rate_g_h": 360}),
-    "meter": (one({"meter_factor": 0.9, "meter_temperature": 27.315, "meter_pressure": -10_132.5}), {"volume_dry_m3": 0.9 / 1.1 * 0.9}),
-    "start and end": (one({"meter_volume": None, "meter_start": 100.5, "meter_end": 101.75, "meter_excluded": 0.05}), {"volume_dry_m3": 1.2}),
-    "meter readings": (with_points({"meter_reading": 5.4}, {"meter_reading": 5.9}, meter_volume=None, meter_start=5), {"volume_dry_m3": 0.9}),
-    "inlet and outlet": (one({"meter_temperature": None, "meter_inlet_temperature": 34.63, "meter_outlet_temperature": 20}), {"volume_dry_m3": 1 / 1.1}),
+    "plain": (
+        one(),
+        {
+            "volume_dry_m3": 1,
+            "velocity_m_s": 10,
+            "flow_dry_m3_h": 36_000,
+            "isokinetic_pct": 100,
+            "emission_rate_g_h": 360,
+        },
+    ),
+    "meter": (
+        one({"meter_factor": 0.9, "meter_temperature": 27.315, "meter_pressure": -10_132.5}),
+        {"volume_dry_m3": 0.9 / 1.1 * 0.9},
+    ),
+    "start and end": (
+        one({"meter_volume": None, "meter_start": 100.5, "meter_end": 101.75, "meter_excluded": 0.05}),
+        {"volume_dry_m3": 1.2},
+    ),
+    "meter readings": (
+        with_points({"meter_reading": 5.4}, {"meter_reading": 5.9}, meter_volume=None, meter_start=5),
+        {"volume_dry_m3": 0.9},
+    ),
+    "inlet and outlet": (
+        one({"meter_temperature": None, "meter_inlet_temperature": 34.63, "meter_outlet_temperature": 20}),
+        {"volume_dry_m3": 1 / 1.1},
+    ),
     "clock": (one({"duration": None, "end": "2020-03-10 09:40"}), {"duration_min": 40}),
     # 180.15 g is 10 mol, or 0.22414 m³.
-    "water": (one({"moisture": None, "water_mass": 170.15, "silica_gain": 10, **HOT}), {"volume_wet_m3": 1.2241397, "moisture_pct": 22.41397 / 1.2241397}),
-    "wet basis": (one({"moisture": 20, **HOT}, permit=a_permit(basis="wet")), {"concentration_mg_m3": 8, "concentration_dry_mg_m3": 10, "concentration_actual_mg_m3": 8 * 273.15 / 423.15}),
-    "20 °C": (one(permit=a_permit(reference_temperature=20)), {"concentration_mg_m3": 10 * 273.15 / 293.15, "emission_rate_g_h": 360}),
+    "water": (
+        one({"moisture": None, "water_mass": 170.15, "silica_gain": 10, **HOT}),
+        {"volume_wet_m3": 1.2241397, "moisture_pct": 22.41397 / 1.2241397},
+    ),
+    "wet basis": (
+        one({"moisture": 20, **HOT}, permit=a_permit(basis="wet")),
+        {"concentration_mg_m3": 8, "concentration_dry_mg_m3": 10, "concentration_actual_mg_m3": 8 * 273.15 / 423.15},
+    ),
+    "20 °C": (
+        one(permit=a_permit(reference_temperature=20)),
+        {"concentration_mg_m3": 10 * 273.15 / 293.15, "emission_rate_g_h": 360},
+    ),
     "100 kPa": (one(permit=a_permit(reference_pressure=100_000)), {"volume_dry_m3": 1.01325}),
     "EPA without a permit": (one(permit=None, method="EPA 5"), {"volume_dry_m3": 293.15 / 273.15}),
-    "oxygen": (one({"o2": 16}, permit=a_permit(reference_o2=11)), {"concentration_mg_m3": 20, "concentration_dry_mg_m3": 10}),
+    "oxygen": (
+        one({"o2": 16}, permit=a_permit(reference_o2=11)),
+        {"concentration_mg_m3": 20, "concentration_dry_mg_m3": 10},
+    ),
     "oxygen, EPA": (one({"o2": 15.9}, permit=a_permit(reference_o2=7), method="EPA 5"), {"concentration_mg_m3": 27.8}),
     "oxygen, favourable": (one({"o2": 1}, permit=a_permit(reference_o2=11)), {"concentration_mg_m3": 5}),
-    "oxygen, not favourable": (one({"o2": 1}, permit=a_permit(reference_o2=11, favourable_o2_correction="no")), {"concentration_mg_m3": 10}),
+    "oxygen, not favourable": (
+        one({"o2": 1}, permit=a_permit(reference_o2=11, favourable_o2_correction="no")),
+        {"concentration_mg_m3": 10},
+    ),
     "oxygen of 20.9": (one({"o2": 16}, permit=a_permit(reference_o2=20.9)), {"concentration_mg_m3": 10}),
-    "oxygen missing": (one({"o2": None}, permit=a_permit(reference_o2=11)), {"concentration_mg_m3": None, "status": "pending"}),
+    "oxygen missing": (
+        one({"o2": None}, permit=a_permit(reference_o2=11)),
+        {"concentration_mg_m3": None, "status": "pending"},
+    ),
     "oxygen of air": (one({"o2": 21}, permit=a_permit(reference_o2=11)), {"concentration_mg_m3": None}),
     "oxygen above air": (one({"o2": 21.2}, permit=a_permit(reference_o2=11)), {"concentration_mg_m3": None}),
     "no meter pressure": (one({"meter_pressure": None}), {"concentration_mg_m3": None, "status": "pending"}),
@@ -69,43 +108,123 @@ CASES = {
     "still point": (with_points({"dp": 0}, {"dp": DP * 4}), {"velocity_m_s": 10}),
     "reverse flow": (with_points({"dp": -DP}, {"dp": DP * 9}), {"velocity_m_s": 10}),
     "a point without dp": (with_points({"dp": DP}, {"dp": DP}, {"stack_temperature": 0}), {"velocity_m_s": None}),
-    "readings of one point": (with_points({"dp": DP / 2, "duration": 10}, {"point": 1, "dp": DP * 1.5, "duration": 15}, {"dp": DP, "duration": 25}), {"velocity_m_s": 10, "duration_min": 50}),
-    "weighted by time": (with_points({"meter_temperature": 0, "duration": 45}, {"meter_temperature": 50, "duration": 5}), {"volume_dry_m3": 273.15 / 278.15}),
-    "two nozzles": (with_points({"dp": DP, "duration": 40, "nozzle_diameter": NOZZLE}, {"dp": DP, "duration": 10, "nozzle_diameter": 2 * NOZZLE}), {"isokinetic_pct": 62.5}),
+    "readings of one point": (
+        with_points(
+            {"dp": DP / 2, "duration": 10}, {"point": 1, "dp": DP * 1.5, "duration": 15}, {"dp": DP, "duration": 25}
+        ),
+        {"velocity_m_s": 10, "duration_min": 50},
+    ),
+    "weighted by time": (
+        with_points({"meter_temperature": 0, "duration": 45}, {"meter_temperature": 50, "duration": 5}),
+        {"volume_dry_m3": 273.15 / 278.15},
+    ),
+    "two nozzles": (
+        with_points(
+            {"dp": DP, "duration": 40, "nozzle_diameter": NOZZLE},
+            {"dp": DP, "duration": 10, "nozzle_diameter": 2 * NOZZLE},
+        ),
+        {"isokinetic_pct": 62.5},
+    ),
     "rectangle": (one(stack={"width": 2, "depth": 1.5}), {"flow_actual_m3_h": 108_000}),
     "circle": (one(stack={"diameter": 2}), {"flow_actual_m3_h": 36_000 * math.pi}),
     "no size": (one(stack={}), {"flow_actual_m3_h": None, "emission_rate_g_h": None, "status": "valid"}),
     "absolute pressure": (one({"static_pressure": None, "stack_pressure": 101_325 * 1.21}), {"velocity_m_s": 10 / 1.1}),
     "largest leak": (one({"leak_pre": 0.1, "leak_mid": 0.3, "leak_post": 0.2}), {"leak_pct": 1.5}),
-    "two filters": (items("A; B", "R", weighed("A", 100, 106) + weighed("B", 100, 103) + weighed("R", 500, 499.8)), {"dust_mass_mg": 8.8}),
-    "last three readings": (items("A", None, weighed("A", [90, 100.1, 100.2, 100.3], [110, 110.2])), {"dust_mass_mg": 9.9}),
-    "unstable reading": (items("A", None, [*weighed("A", 100, 110), *weighed("A", None, 130, stable="no")]), {"dust_mass_mg": 10}),
-    "rinse not weighed": (items("A", "R", weighed("A", 100, 110) + weighed("R", 500, None)), {"dust_mass_mg": None, "status": "pending", "isokinetic_pct": 100}),
+    "two filters": (
+        items("A; B", "R", weighed("A", 100, 106) + weighed("B", 100, 103) + weighed("R", 500, 499.8)),
+        {"dust_mass_mg": 8.8},
+    ),
+    "last three readings": (
+        items("A", None, weighed("A", [90, 100.1, 100.2, 100.3], [110, 110.2])),
+        {"dust_mass_mg": 9.9},
+    ),
+    "unstable reading": (
+        items("A", None, [*weighed("A", 100, 110), *weighed("A", None, 130, stable="no")]),
+        {"dust_mass_mg": 10},
+    ),
+    "rinse not weighed": (
+        items("A", "R", weighed("A", 100, 110) + weighed("R", 500, None)),
+        {"dust_mass_mg": None, "status": "pending", "isokinetic_pct": 100},
+    ),
     "gain and weighing": (items(None, "R", weighed("R", 500, 502), filter_gain=7), {"dust_mass_mg": 9}),
-    "gain against weighing": (items("A", None, weighed("A", 100, 170), filter_gain=7), {"dust_mass_mg": None, "status": "pending"}),
+    "gain against weighing": (
+        items("A", None, weighed("A", 100, 170), filter_gain=7),
+        {"dust_mass_mg": None, "status": "pending"},
+    ),
     "shared by gain": (sharing([30, 10], [1, 1]), {"dust_mass_mg": 36}),
     "shared by volume": (sharing([30, 0], [1, 3]), {"dust_mass_mg": 32}),
     "shared, one awaited": (sharing([30, None], [1, 1]), {"dust_mass_mg": None}),
-    "below the lab's limit": (one({"mass": 0.1, "mass_lod": 0.3}), {"dust_mass_mg": 0.1, "below_lod": True, "concentration_mg_m3": 0.3, "emission_rate_g_h": 10.8}),
+    "below the lab's limit": (
+        one({"mass": 0.1, "mass_lod": 0.3}),
+        {"dust_mass_mg": 0.1, "below_lod": True, "concentration_mg_m3": 0.3, "emission_rate_g_h": 10.8},
+    ),
     "on the lab's limit": (one({"mass": 0.3, "mass_lod": 0.3}), {"below_lod": False}),
-    "not detected": (one({"mass": "<0.3"}), {"dust_mass_mg": None, "below_lod": True, "concentration_mg_m3": 0.3, "status": "valid"}),
-    "rinse not detected": (one({"mass": None, "filter_gain": 60, "rinse_gain": "<0.3"}), {"concentration_mg_m3": 60.3, "below_lod": False}),
+    "not detected": (
+        one({"mass": "<0.3"}),
+        {"dust_mass_mg": None, "below_lod": True, "concentration_mg_m3": 0.3, "status": "valid"},
+    ),
+    "rinse not detected": (
+        one({"mass": None, "filter_gain": 60, "rinse_gain": "<0.3"}),
+        {"concentration_mg_m3": 60.3, "below_lod": False},
+    ),
     "HJ's limit": (one({"mass": 0.6, "mass_lod": 0.3}, method="HJ 836"), {"below_lod": True, "concentration_mg_m3": 1}),
-    "CN's limit": (one({"mass": 0.6, "meter_volume": 2}, method="CN low concentration"), {"below_lod": True, "concentration_mg_m3": 0.5}),
-    "budget at the limit": (one({"mass": 0.1, "mass_lod": 0.3}, blank=a_blank(0.06), instruments=exact_but(0.04)), {"uncertainty_mg_m3": 2 * math.sqrt(0.04**2 + 0.06**2 / 3)}),
-    "no instruments": (one(), {"uncertainty_mg_m3": None, "emission_rate_uncertainty_g_h": None, "moisture_uncertainty_pct": None}),
-    "net mass on a balance": (one({"mass": None, "filter_gain": 9, "rinse_gain": 1}, instruments=[*exact_but(0)[1:], calibration("weighing", "g", standard_uncertainty=1e-4)]), {"uncertainty_mg_m3": 0.4}),
-    "wet without moisture's u": (one(permit=a_permit(basis="wet"), instruments=exact_but(0.1)), {"uncertainty_mg_m3": None}),
-    "oxygen without its u": (one({"o2": 16}, permit=a_permit(reference_o2=11), instruments=exact_but(0.1)), {"uncertainty_mg_m3": None}),
-    "a difference in °F": (one(instruments=[*exact_but(0)[:2], exact_but(0)[3], calibration("meter_temperature", "°F", standard_uncertainty=4.9167)]), {"uncertainty_mg_m3": 0.2}),
-    "period in force": (one(instruments=exact_but(0.1, valid_from="2019-01-01", valid_to="2020-03-10") + exact_but(0.5, valid_from="2020-03-11")), {"uncertainty_mg_m3": 0.2}),
-    "period before": (one(instruments=exact_but(0.3, valid_from="2017-01-01", valid_to="2017-12-31") + exact_but(0.2, valid_from="2018-01-01", valid_to="2018-12-31")), {"uncertainty_mg_m3": 0.4}),
+    "CN's limit": (
+        one({"mass": 0.6, "meter_volume": 2}, method="CN low concentration"),
+        {"below_lod": True, "concentration_mg_m3": 0.5},
+    ),
+    "budget at the limit": (
+        one({"mass": 0.1, "mass_lod": 0.3}, blank=a_blank(0.06), instruments=exact_but(0.04)),
+        {"uncertainty_mg_m3": 2 * math.sqrt(0.04**2 + 0.06**2 / 3)},
+    ),
+    "no instruments": (
+        one(),
+        {"uncertainty_mg_m3": None, "emission_rate_uncertainty_g_h": None, "moisture_uncertainty_pct": None},
+    ),
+    "net mass on a balance": (
+        one(
+            {"mass": None, "filter_gain": 9, "rinse_gain": 1},
+            instruments=[*exact_but(0)[1:], calibration("weighing", "g", standard_uncertainty=1e-4)],
+        ),
+        {"uncertainty_mg_m3": 0.4},
+    ),
+    "wet without moisture's u": (
+        one(permit=a_permit(basis="wet"), instruments=exact_but(0.1)),
+        {"uncertainty_mg_m3": None},
+    ),
+    "oxygen without its u": (
+        one({"o2": 16}, permit=a_permit(reference_o2=11), instruments=exact_but(0.1)),
+        {"uncertainty_mg_m3": None},
+    ),
+    "a difference in °F": (
+        one(
+            instruments=[
+                *exact_but(0)[:2],
+                exact_but(0)[3],
+                calibration("meter_temperature", "°F", standard_uncertainty=4.9167),
+            ]
+        ),
+        {"uncertainty_mg_m3": 0.2},
+    ),
+    "period in force": (
+        one(
+            instruments=exact_but(0.1, valid_from="2019-01-01", valid_to="2020-03-10")
+            + exact_but(0.5, valid_from="2020-03-11")
+        ),
+        {"uncertainty_mg_m3": 0.2},
+    ),
+    "period before": (
+        one(
+            instruments=exact_but(0.3, valid_from="2017-01-01", valid_to="2017-12-31")
+            + exact_but(0.2, valid_from="2018-01-01", valid_to="2018-12-31")
+        ),
+        {"uncertainty_mg_m3": 0.4},
+    ),
     "period after": (one(instruments=exact_but(0.5, valid_from="2021-01-01")), {"uncertainty_mg_m3": None}),
     "acetone": (acetone(1.0), {"dust_mass_mg": 14.5, "uncertainty_mg_m3": 0.2}),
     "acetone, capped": (acetone(10), {"dust_mass_mg": 15 - 0.79}),
     "acetone, a loss": (acetone(-0.2), {"dust_mass_mg": 15}),
     "acetone, no volume": (acetone(1.0, rinse_volume=None), {"dust_mass_mg": 15}),
-}  # fmt: skip
+}
 BLANKS = {
     "mean volume": (Case([a_run(meter_volume=1), a_run(run="2", meter_volume=3)], a_blank(1)), 0.5),
     "with oxygen": (one({"o2": 16}, blank=a_blank(1), permit=a_permit(reference_o2=11)), 2),

@@ -76,81 +76,290 @@ RATE_ONLY = {"valid_from": "2010-01-01", "rate_limit": 1800, "reference_temperat
 BOTH_DAYS = ("2020-03-08 08:00", "2020-03-12 08:00")
 # The sampling rate is 20 L/min.
 RULES = [
-    ("leak", (*EUROPE, *CHINA), [*of("leak_post", [0.4, 0.1], [0.4001]), (run(leak_pre=0.5), FAIL), (run(leak_pre=0.5, leak_post=None), FAIL), (run(leak_pre=0.1, leak_post=None), UNKNOWN)]),
-    ("leak", EPA, [*of("leak_post", [0.57, 0.1], [0.571]), *steps(lambda q: run(duration=100, leak_mid=q), [0.4], [0.401], []), (run(leak_pre=5), PASS), (run(leak_mid=0.1, leak_post=None), UNKNOWN)]),
+    (
+        "leak",
+        (*EUROPE, *CHINA),
+        [
+            *of("leak_post", [0.4, 0.1], [0.4001]),
+            (run(leak_pre=0.5), FAIL),
+            (run(leak_pre=0.5, leak_post=None), FAIL),
+            (run(leak_pre=0.1, leak_post=None), UNKNOWN),
+        ],
+    ),
+    (
+        "leak",
+        EPA,
+        [
+            *of("leak_post", [0.57, 0.1], [0.571]),
+            *steps(lambda q: run(duration=100, leak_mid=q), [0.4], [0.401], []),
+            (run(leak_pre=5), PASS),
+            (run(leak_mid=0.1, leak_post=None), UNKNOWN),
+        ],
+    ),
     ("isokinetic", (EN,), ratio([95, 115, 100], [94.99, 115.01])),
     ("isokinetic", (ISO, *EPA, *CHINA), ratio([90, 110, 100], [89.99, 110.01])),
-    ("blank", (*EUROPE, *CHINA), [*blank([5, -5, 1], [5.01, -5.01]), *blank([5], [5.01], permit=RATE_ONLY), ({"permit": None}, UNKNOWN), ({"blank": a_blank(0, filter_condition="torn")}, UNKNOWN)]),
-    ("below_blank", (*EUROPE, *CHINA), [*blank([3, 2, -4], [3.01], **run(mass=3)), ({**run(mass=3), "blank": a_blank(3.5, mass_lod=4)}, PASS), (run(mass=None), UNKNOWN)]),
+    (
+        "blank",
+        (*EUROPE, *CHINA),
+        [
+            *blank([5, -5, 1], [5.01, -5.01]),
+            *blank([5], [5.01], permit=RATE_ONLY),
+            ({"permit": None}, UNKNOWN),
+            ({"blank": a_blank(0, filter_condition="torn")}, UNKNOWN),
+        ],
+    ),
+    (
+        "below_blank",
+        (*EUROPE, *CHINA),
+        [
+            *blank([3, 2, -4], [3.01], **run(mass=3)),
+            ({**run(mass=3), "blank": a_blank(3.5, mass_lod=4)}, PASS),
+            (run(mass=None), UNKNOWN),
+        ],
+    ),
     ("filter_condition", (*EUROPE, *EPA, *CHINA), of("filter_condition", ["ok", None], ["torn", "wet"], [])),
-    ("mass_loss", (*EUROPE, *EPA, *CHINA), [*of("mass", [-0.5, 3, "<0.3"], [-0.51]), *steps(lambda m: run(mass=m, mass_lod=0.8), [-0.8], [-0.81])]),
-    ("weighing_spread", (CN,), steps(lambda masses: lab([100] * 3, masses), [[110, 110.1, 110.05], [109, 110, 110, 110]], [[110, 110.11, 110]], [[110, 110]])),
-    ("weighing_spread", (HJ,), steps(lambda masses: lab([100] * 2, masses), [[110, 110.2], [110, 110]], [[110, 110.21]], [[110]])),
-    ("permit_duration", (*EUROPE, *EPA, *CHINA), steps(lambda t: {**run(duration=t), "permit": a_permit(min_duration=60)}, [60, 90], [59.9])),
-    ("permit_volume", (*EUROPE, *EPA, *CHINA), steps(lambda v: {**run(meter_volume=v), "permit": a_permit(min_volume=0.85)}, [0.85, 1], [0.849])),
-    ("permit_anisokinetic", (*EUROPE, *EPA, *CHINA), steps(lambda g: {"stack": {"dust_group": g}, "permit": a_permit(anisokinetic_correction="yes")}, ["IV"])),
+    (
+        "mass_loss",
+        (*EUROPE, *EPA, *CHINA),
+        [*of("mass", [-0.5, 3, "<0.3"], [-0.51]), *steps(lambda m: run(mass=m, mass_lod=0.8), [-0.8], [-0.81])],
+    ),
+    (
+        "weighing_spread",
+        (CN,),
+        steps(
+            lambda masses: lab([100] * 3, masses),
+            [[110, 110.1, 110.05], [109, 110, 110, 110]],
+            [[110, 110.11, 110]],
+            [[110, 110]],
+        ),
+    ),
+    (
+        "weighing_spread",
+        (HJ,),
+        steps(lambda masses: lab([100] * 2, masses), [[110, 110.2], [110, 110]], [[110, 110.21]], [[110]]),
+    ),
+    (
+        "permit_duration",
+        (*EUROPE, *EPA, *CHINA),
+        steps(lambda t: {**run(duration=t), "permit": a_permit(min_duration=60)}, [60, 90], [59.9]),
+    ),
+    (
+        "permit_volume",
+        (*EUROPE, *EPA, *CHINA),
+        steps(lambda v: {**run(meter_volume=v), "permit": a_permit(min_volume=0.85)}, [0.85, 1], [0.849]),
+    ),
+    (
+        "permit_anisokinetic",
+        (*EUROPE, *EPA, *CHINA),
+        steps(lambda g: {"stack": {"dust_group": g}, "permit": a_permit(anisokinetic_correction="yes")}, ["IV"]),
+    ),
     ("nozzle_diameter", EUROPE, of("nozzle_diameter", [6, 8], [5.99])),
     ("sampling_time", EUROPE, of("duration", [30, 60], [29.9])),
-    ("point_time", EUROPE, [*steps(lambda t: points(duration=[10, t]), [3, 5], [2.9], []), *steps(lambda n: run(duration=30, point_count=n), [10], [11])]),
-    ("sampling_points", EUROPE, [
-        *(case for d, n in ((0.34, 1), (0.35, 4), (1.1, 4), (1.11, 8), (1.6, 8), (1.61, 12), (3, 29)) for case in duct({"diameter": d}, "point_count", n)),
-        *(case for w, n in ((0.09, 1), (0.1, 4), (1, 4), (1.1, 9), (2, 9), (2.1, 12), (5, 20)) for case in duct({"width": w, "depth": 1}, "point_count", n)),
-        (run(point_count=50), UNKNOWN),
-    ]),
+    (
+        "point_time",
+        EUROPE,
+        [
+            *steps(lambda t: points(duration=[10, t]), [3, 5], [2.9], []),
+            *steps(lambda n: run(duration=30, point_count=n), [10], [11]),
+        ],
+    ),
+    (
+        "sampling_points",
+        EUROPE,
+        [
+            *(
+                case
+                for d, n in ((0.34, 1), (0.35, 4), (1.1, 4), (1.11, 8), (1.6, 8), (1.61, 12), (3, 29))
+                for case in duct({"diameter": d}, "point_count", n)
+            ),
+            *(
+                case
+                for w, n in ((0.09, 1), (0.1, 4), (1, 4), (1.1, 9), (2, 9), (2.1, 12), (5, 20))
+                for case in duct({"width": w, "depth": 1}, "point_count", n)
+            ),
+            (run(point_count=50), UNKNOWN),
+        ],
+    ),
     ("sampling_lines", EUROPE, [*duct({"diameter": 0.35}, "line_count", 2), *duct({"diameter": 0.3}, "line_count", 1)]),
     ("lowest_dp", EUROPE, [*steps(lambda dp: points(dp=[50, dp]), [5, 20], [4.9], []), (run(), UNKNOWN)]),
     ("velocity_ratio", EUROPE, [*steps(lambda dp: points(dp=[10, dp]), [89.9], [90, 200, 0], []), (run(), UNKNOWN)]),
     ("reverse_flow", EUROPE, [*steps(lambda dp: points(dp=[50, dp]), [0, 20], [-0.1], []), (run(), UNKNOWN)]),
-    ("flow_uniformity", (EN,), [
-        *steps(lambda dps: points(dp=dps, stack_temperature=[0] * 3), [[82, 100, 120]], [[81, 100, 121]], []), (run(), UNKNOWN),
-        (points(dp=[100 / 0.9, 100, 100 / 1.1], stack_temperature=[86.85, 126.85, 166.85]), FAIL),
-    ]),
+    (
+        "flow_uniformity",
+        (EN,),
+        [
+            *steps(lambda dps: points(dp=dps, stack_temperature=[0] * 3), [[82, 100, 120]], [[81, 100, 121]], []),
+            (run(), UNKNOWN),
+            (points(dp=[100 / 0.9, 100, 100 / 1.1], stack_temperature=[86.85, 126.85, 166.85]), FAIL),
+        ],
+    ),
     ("flow_angle", EUROPE, of("flow_angle", [14.9], [15, -20])),
     ("flow_angle", CHINA, of("flow_angle", [10, 0], [10.1])),
     ("flow_angle", EPA, [*steps(lambda angle: points(flow_angle=[10, angle]), [30, 0], [-30.2], []), (run(), UNKNOWN)]),
     ("pitot_leak", EUROPE, steps(lambda end: run(pitot_leak_start=200, pitot_leak_end=end), [190, 210, 200], [189.9])),
     ("stagnation", EUROPE, steps(lambda p: run(stagnation=45, stagnation_reference=p), [55, 35, 45], [34.9])),
     ("detection_limit", (EN,), of("mass_lod", [2.49], [2.5, 3])),
-    ("input_uncertainty", (EN,), [
-        *steps(lambda u: uncertain("meter_volume", "m3", u), [0.02, 0.01], [0.0201]),
-        *steps(lambda u: uncertain("meter_temperature", "K", u), [2.7315], [2.74]),
-        *steps(lambda u: uncertain("barometric_pressure", "Pa", u), [1013.25], [1014]),
-        *steps(lambda u: {**uncertain("moisture", "%", u), "permit": a_permit(basis="wet")}, [1], [1.01]),
-        *steps(lambda u: {**uncertain("o2", "%", u), **run(o2=10), "permit": a_permit(reference_o2=6)}, [0.5], [0.51]),
-    ]),
-    ("uncertainty", (*EUROPE, *EPA, *CHINA), [
-        *steps(lambda u: {"instruments": exact_but(u)}, [5, 1], [5.01]),
-        *steps(lambda u: {"instruments": exact_but(u), "permit": RATE_ONLY}, [5], [5.01]),
-    ]),
-    ("calibration", (*EUROPE, *EPA, *CHINA), [
-        *steps(lambda day: {"instruments": exact_but(0.1, valid_to=day)}, ["2020-03-10", "2021-01-01"], ["2020-03-09"], []),
-        *steps(lambda day: {"instruments": exact_but(0.1, valid_from=day)}, ["2020-03-10"], ["2020-03-11"], []),
-        ({**lab(), "instruments": [calibration("weighing", "mg", resolution=0.01, valid_to="2020-03-11")]}, FAIL),
-        (run(), UNKNOWN), (run(instruments="unheard of"), UNKNOWN),
-    ]),
-    ("rinse", (*EUROPE, *EPA), [(run(), PASS), (run(mass=None, filter_gain=9, rinse_gain=1), PASS), (lab(sample={"whole_head": "yes"}), PASS), (lab(), FAIL), (lab(sample={"rinse_id": "R"}), UNKNOWN)]),
-    ("solvent_blank", (EN,), steps(lambda ml: {"blank": a_blank(None, filter_gain=0, rinse_gain=1, rinse_volume=ml)}, [100, 200], [99])),
+    (
+        "input_uncertainty",
+        (EN,),
+        [
+            *steps(lambda u: uncertain("meter_volume", "m3", u), [0.02, 0.01], [0.0201]),
+            *steps(lambda u: uncertain("meter_temperature", "K", u), [2.7315], [2.74]),
+            *steps(lambda u: uncertain("barometric_pressure", "Pa", u), [1013.25], [1014]),
+            *steps(lambda u: {**uncertain("moisture", "%", u), "permit": a_permit(basis="wet")}, [1], [1.01]),
+            *steps(
+                lambda u: {**uncertain("o2", "%", u), **run(o2=10), "permit": a_permit(reference_o2=6)}, [0.5], [0.51]
+            ),
+        ],
+    ),
+    (
+        "uncertainty",
+        (*EUROPE, *EPA, *CHINA),
+        [
+            *steps(lambda u: {"instruments": exact_but(u)}, [5, 1], [5.01]),
+            *steps(lambda u: {"instruments": exact_but(u), "permit": RATE_ONLY}, [5], [5.01]),
+        ],
+    ),
+    (
+        "calibration",
+        (*EUROPE, *EPA, *CHINA),
+        [
+            *steps(
+                lambda day: {"instruments": exact_but(0.1, valid_to=day)},
+                ["2020-03-10", "2021-01-01"],
+                ["2020-03-09"],
+                [],
+            ),
+            *steps(lambda day: {"instruments": exact_but(0.1, valid_from=day)}, ["2020-03-10"], ["2020-03-11"], []),
+            ({**lab(), "instruments": [calibration("weighing", "mg", resolution=0.01, valid_to="2020-03-11")]}, FAIL),
+            (run(), UNKNOWN),
+            (run(instruments="unheard of"), UNKNOWN),
+        ],
+    ),
+    (
+        "rinse",
+        (*EUROPE, *EPA),
+        [
+            (run(), PASS),
+            (run(mass=None, filter_gain=9, rinse_gain=1), PASS),
+            (lab(sample={"whole_head": "yes"}), PASS),
+            (lab(), FAIL),
+            (lab(sample={"rinse_id": "R"}), UNKNOWN),
+        ],
+    ),
+    (
+        "solvent_blank",
+        (EN,),
+        steps(lambda ml: {"blank": a_blank(None, filter_gain=0, rinse_gain=1, rinse_volume=ml)}, [100, 200], [99]),
+    ),
     ("filter_temperature", (EPA5,), of("filter_temperature", [106, 134, 120], [105.9, 134.1])),
-    ("mean_dp", (*EUROPE, *EPA, *CHINA), [(run(), PASS), (points(dp=[60, 61]), PASS), (run(sqrt_dp=None, dp=60), FAIL), (run(sqrt_dp=None), UNKNOWN)]),
-    ("drying", (EN,), [(dried(), PASS), (dried(2, 200, 170, 8), PASS), *(case for name, low in (("hours", 0.9), ("before", 179), ("after", 159), ("cooling", 3.9)) for case in steps(lambda v, name=name: dried(**{name: v}), [], [low]))]),
-    ("drying", CHINA, [*steps(lambda t: lab(drying_time=1, drying_temperature=t, sample={"stack_temperature": 150}), [105, 110, 170], [104, 111, 169]), (lab(drying_time=0.9, drying_temperature=105), FAIL)]),
-    ("weighing_room", CHINA, [*steps(lambda t: lab(room_temperature=t, room_humidity=50), [15, 30, 20], [14.9, 30.1]), *steps(lambda h: lab(room_temperature=20, room_humidity=h), [45, 55], [44.9, 55.1])]),
+    (
+        "mean_dp",
+        (*EUROPE, *EPA, *CHINA),
+        [(run(), PASS), (points(dp=[60, 61]), PASS), (run(sqrt_dp=None, dp=60), FAIL), (run(sqrt_dp=None), UNKNOWN)],
+    ),
+    (
+        "drying",
+        (EN,),
+        [
+            (dried(), PASS),
+            (dried(2, 200, 170, 8), PASS),
+            *(
+                case
+                for name, low in (("hours", 0.9), ("before", 179), ("after", 159), ("cooling", 3.9))
+                for case in steps(lambda v, name=name: dried(**{name: v}), [], [low])
+            ),
+        ],
+    ),
+    (
+        "drying",
+        CHINA,
+        [
+            *steps(
+                lambda t: lab(drying_time=1, drying_temperature=t, sample={"stack_temperature": 150}),
+                [105, 110, 170],
+                [104, 111, 169],
+            ),
+            (lab(drying_time=0.9, drying_temperature=105), FAIL),
+        ],
+    ),
+    (
+        "weighing_room",
+        CHINA,
+        [
+            *steps(lambda t: lab(room_temperature=t, room_humidity=50), [15, 30, 20], [14.9, 30.1]),
+            *steps(lambda h: lab(room_temperature=20, room_humidity=h), [45, 55], [44.9, 55.1]),
+        ],
+    ),
     ("equilibration", CHINA, steps(lambda hours: lab(equilibration_time=hours), [24, 48], [23.9])),
-    ("same_balance", (EN, *CHINA), steps(lambda other: lab(before={"balance_id": "A"}, after={"balance_id": other}), ["A"], ["B"])),
-    ("check_weight", (EN, *CHINA), [*steps(lambda m: lab(checks=zip(BOTH_DAYS, (100, m), strict=True), balance_id=f"B{m}"), [100.1, 99.9, 100], [100.11]), (lab(balance_id="unchecked"), UNKNOWN)]),
-    ("constant_weight", EPA, [*steps(lambda masses: lab([100, 100], masses), [[115, 110.5, 110], [201, 199.99 + 0.01]], [[110.51, 110], [201.1, 200]], [[110]])]),
-    ("balance_resolution", CHINA, steps(lambda r: {**lab(), "instruments": [calibration("weighing", "mg", resolution=r)]}, [0.01, 0.001], [0.1])),
+    (
+        "same_balance",
+        (EN, *CHINA),
+        steps(lambda other: lab(before={"balance_id": "A"}, after={"balance_id": other}), ["A"], ["B"]),
+    ),
+    (
+        "check_weight",
+        (EN, *CHINA),
+        [
+            *steps(
+                lambda m: lab(checks=zip(BOTH_DAYS, (100, m), strict=True), balance_id=f"B{m}"),
+                [100.1, 99.9, 100],
+                [100.11],
+            ),
+            (lab(balance_id="unchecked"), UNKNOWN),
+        ],
+    ),
+    (
+        "constant_weight",
+        EPA,
+        [
+            *steps(
+                lambda masses: lab([100, 100], masses),
+                [[115, 110.5, 110], [201, 199.99 + 0.01]],
+                [[110.51, 110], [201.1, 200]],
+                [[110]],
+            )
+        ],
+    ),
+    (
+        "balance_resolution",
+        CHINA,
+        steps(lambda r: {**lab(), "instruments": [calibration("weighing", "mg", resolution=r)]}, [0.01, 0.001], [0.1]),
+    ),
     ("blank_duration", CHINA, steps(lambda t: {"blank": a_blank(duration=t)}, [50, 60], [49])),
-    ("sample_volume", (CN,), [*steps(lambda v: run(mass=40, meter_volume=v), [0.5, 2, 1], [0.49, 2.01]), *steps(lambda v: run(mass=5, meter_volume=v), [1.01], [1], [])]),
+    (
+        "sample_volume",
+        (CN,),
+        [
+            *steps(lambda v: run(mass=40, meter_volume=v), [0.5, 2, 1], [0.49, 2.01]),
+            *steps(lambda v: run(mass=5, meter_volume=v), [1.01], [1], []),
+        ],
+    ),
     ("mass_gain", CHINA, of("mass", [1, 5], [0.99, "<2"])),
     ("mass_gain", (ISO,), blank([2, 1], [2.01])),
     ("gas_velocity", (CN,), steps(lambda v: run(sqrt_dp=v and a_run()["sqrt_dp"] * v / 10), [5.01], [5, 3])),
-    ("filter_material", CHINA, [*steps(lambda t: run(filter_material="ptfe", stack_temperature=t), [160, 100], [161]), (run(filter_material="quartz", stack_temperature=300), PASS), (run(), UNKNOWN)]),
+    (
+        "filter_material",
+        CHINA,
+        [
+            *steps(lambda t: run(filter_material="ptfe", stack_temperature=t), [160, 100], [161]),
+            (run(filter_material="quartz", stack_temperature=300), PASS),
+            (run(), UNKNOWN),
+        ],
+    ),
     ("method_range", (EN, *CHINA), of("mass", [50, 10], [50.1])),
     ("method_range", (ISO,), of("mass", [20, 1000, 100], [19.9, 1001])),
     # Water boils at 99.974 °C under 101.325 kPa, and exerts 12.352 kPa at 50 °C.
-    ("saturation", (*EUROPE, *EPA, *CHINA), [*steps(lambda b: run(moisture=b, stack_temperature=50), [12.19, 5], [12.2]), (run(moisture=99, stack_temperature=400), PASS), (run(stack_temperature=None), UNKNOWN)]),
-]  # fmt: skip
+    (
+        "saturation",
+        (*EUROPE, *EPA, *CHINA),
+        [
+            *steps(lambda b: run(moisture=b, stack_temperature=50), [12.19, 5], [12.2]),
+            (run(moisture=99, stack_temperature=400), PASS),
+            (run(stack_temperature=None), UNKNOWN),
+        ],
+    ),
+]
 INVALIDATING = {
     "leak",
     "isokinetic",
@@ -201,14 +410,16 @@ def test_the_books_have_exactly_the_rules_that_are_tested():
 
 def test_a_status_is_the_first_that_fits():
     weighed_thrice = lab([100] * 3, [110] * 3)
-    results = judged({
-        "valid": Case([a_run(nozzle_diameter=a_run()["nozzle_diameter"], flow_angle=40)]),
-        "unverified": Case([a_run(leak_post=None)]),
-        "pending": Case([a_run(None, leak_post=None)]),
-        "blank awaited": Case(blank=a_blank(None, filter_id="B")),
-        "invalid": Case([a_run(None, leak_post=1)]),
-        "no calibration record": Case(**weighed_thrice, method=CN),
-    })  # fmt: skip
+    results = judged(
+        {
+            "valid": Case([a_run(nozzle_diameter=a_run()["nozzle_diameter"], flow_angle=40)]),
+            "unverified": Case([a_run(leak_post=None)]),
+            "pending": Case([a_run(None, leak_post=None)]),
+            "blank awaited": Case(blank=a_blank(None, filter_id="B")),
+            "invalid": Case([a_run(None, leak_post=1)]),
+            "no calibration record": Case(**weighed_thrice, method=CN),
+        }
+    )
     statuses = {row["test_id"]: row["status"] for row in results.rows("runs", kind="sample")}
     assert statuses == {
         "valid": "valid",

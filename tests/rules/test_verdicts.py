@@ -43,11 +43,17 @@ def spoilt(runs, **fault):
 
 CASES = {
     **{
-        f"{result} ± {u} {rule}": (Case([a_run(result)], permit=a_permit(decision_rule=rule), instruments=exact_but(u / 2) if u else []), verdict)
+        f"{result} ± {u} {rule}": (
+            Case([a_run(result)], permit=a_permit(decision_rule=rule), instruments=exact_but(u / 2) if u else []),
+            verdict,
+        )
         for (result, u), verdicts in DECISIONS.items()
         for rule, verdict in zip(RULES, verdicts, strict=True)
     },
-    "own cap": (Case([a_run(53)], permit=a_permit(decision_rule=RULES[1], max_uncertainty=5), instruments=exact_but(2)), OVER),
+    "own cap": (
+        Case([a_run(53)], permit=a_permit(decision_rule=RULES[1], max_uncertainty=5), instruments=exact_but(2)),
+        OVER,
+    ),
     "floating point": (Case([a_run(0.1 + 0.2)], permit=a_permit(limit=0.3)), OK),
     "mean": (Case(runs_of(30, 60)), OK),
     "each": (Case(runs_of(30, 60), permit=a_permit(judged_on="each")), OVER),
@@ -57,8 +63,14 @@ CASES = {
     "rate only": (Case(permit={"valid_from": "2010-01-01", "rate_limit": 359}), OVER),
     "rate unknown": (Case(permit=a_permit(rate_limit=1000), stack={}), DOUBT),
     "rate unknown, concentration above": (Case([a_run(51)], permit=a_permit(rate_limit=1000), stack={}), OVER),
-    "rate without the flow's uncertainty": (Case(permit=a_permit(rate_limit=1000, decision_rule="guarded"), instruments=exact_but(0.1)), DOUBT),
-    "lapsed calibration buys no pass": (Case([a_run(52)], permit=a_permit(decision_rule=RULES[1]), instruments=exact_but(2, valid_to="2019-01-01")), DOUBT),
+    "rate without the flow's uncertainty": (
+        Case(permit=a_permit(rate_limit=1000, decision_rule="guarded"), instruments=exact_but(0.1)),
+        DOUBT,
+    ),
+    "lapsed calibration buys no pass": (
+        Case([a_run(52)], permit=a_permit(decision_rule=RULES[1]), instruments=exact_but(2, valid_to="2019-01-01")),
+        DOUBT,
+    ),
     "no permit": (Case(permit=None), "no_limit"),
     "permit's last day": (Case(permit=a_permit(valid_to="2020-03-10")), OK),
     "permit ended": (Case(permit=a_permit(valid_to="2020-03-09")), "no_limit"),
@@ -76,9 +88,12 @@ CASES = {
     "invalid run, each": (Case(spoilt(runs_of(10, 51)), permit=a_permit(judged_on="each")), DOUBT),
     "invalid run tips the rate": (Case(spoilt(runs_of(10, 20)), permit=a_permit(rate_limit=500)), DOUBT),
     "invalid run never weighed": (Case(spoilt(runs_of(10, None))), DOUBT),
-    "invalid run tips c + U": (Case(spoilt(runs_of(40, 56)), permit=a_permit(decision_rule=RULES[2]), instruments=exact_but(2)), DOUBT),
+    "invalid run tips c + U": (
+        Case(spoilt(runs_of(40, 56)), permit=a_permit(decision_rule=RULES[2]), instruments=exact_but(2)),
+        DOUBT,
+    ),
     "low invalid run": (Case(spoilt(runs_of(60, 5))), OVER),
-}  # fmt: skip
+}
 
 
 @pytest.fixture(scope="module")

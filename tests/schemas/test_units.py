@@ -5,10 +5,25 @@ from stackdust.schemas.units import UNITS, convert, find_unit, units_of
 
 PINT = pint.UnitRegistry()
 IN_PINT = {
-    "daPa": "decapascal", "mmH2O": "mm_H2O", "cmH2O": "cm_H2O", "inH2O": "inch_H2O", "°C": "degC", "°F": "degF", "°R": "degR",
-    "dscm": "m**3", "Nm3": "m**3", "dscf": "ft**3", "cfm": "ft**3/min", "cfh": "ft**3/hour", "quarter": "3*month",
-    "%": "percent", "1": "dimensionless", "in": "inch", "in2": "inch**2", "ft": "foot",
-}  # fmt: skip
+    "daPa": "decapascal",
+    "mmH2O": "mm_H2O",
+    "cmH2O": "cm_H2O",
+    "inH2O": "inch_H2O",
+    "°C": "degC",
+    "°F": "degF",
+    "°R": "degR",
+    "dscm": "m**3",
+    "Nm3": "m**3",
+    "dscf": "ft**3",
+    "cfm": "ft**3/min",
+    "cfh": "ft**3/hour",
+    "quarter": "3*month",
+    "%": "percent",
+    "1": "dimensionless",
+    "in": "inch",
+    "in2": "inch**2",
+    "ft": "foot",
+}
 
 
 def in_pint(value, symbol):
@@ -30,11 +45,20 @@ def test_every_factor_agrees_with_pint(unit):
 @pytest.mark.parametrize(
     ("spelling", "dimension", "symbol"),
     [
-        ("m³", "volume", "m3"), ("mm H2O", "pressure", "mmH2O"), ("mmH₂O", "pressure", "mmH2O"), ("in. Hg", "pressure", "inHg"),
-        ("ºC", "temperature", "°C"), ("℃", "temperature", "°C"), ("C", "temperature", "°C"), ("µg", "mass", "µg"),
-        ("μg", "mass", "µg"), ("CFM", "flow", "cfm"), ("mg/Nm³", "concentration", "mg/m3"), ("lb/hr", "mass flow", "lb/hr"),
+        ("m³", "volume", "m3"),
+        ("mm H2O", "pressure", "mmH2O"),
+        ("mmH₂O", "pressure", "mmH2O"),
+        ("in. Hg", "pressure", "inHg"),
+        ("ºC", "temperature", "°C"),
+        ("℃", "temperature", "°C"),
+        ("C", "temperature", "°C"),
+        ("µg", "mass", "µg"),
+        ("μg", "mass", "µg"),
+        ("CFM", "flow", "cfm"),
+        ("mg/Nm³", "concentration", "mg/m3"),
+        ("lb/hr", "mass flow", "lb/hr"),
     ],
-)  # fmt: skip
+)
 def test_usual_spellings_are_known(spelling, dimension, symbol):
     assert find_unit(spelling, dimension).symbol == symbol
 

@@ -1,6 +1,7 @@
 """A document as plain text."""
 
 from collections.abc import Iterable
+from textwrap import indent
 
 from stackdust.cli.printing import aligned, show
 from stackdust.report.document import Block, Facts, Grid, Heading, Paragraph, Steps
@@ -33,7 +34,5 @@ def _text(block: Block) -> str:
 
 
 def show_blocks(blocks: Iterable[Block]) -> None:
-    parts = [
-        _text(block) if isinstance(block, Heading) else "  " + _text(block).replace("\n", "\n  ") for block in blocks
-    ]
-    show("\n\n".join(part for part in parts if part.strip()).lstrip("\n"))
+    parts = [_text(block) if isinstance(block, Heading) else indent(_text(block), "  ") for block in blocks]
+    show("\n\n".join(part for part in parts if part).lstrip("\n"))

@@ -8,12 +8,23 @@ from typing import Annotated
 import typer
 
 from stackdust import __version__
-from stackdust.cli import explain, ingest, plan, query
+from stackdust.cli import explain, files, ingest, plan, query, record, serve
 from stackdust.cli.options import COULD_NOT_RUN, note
 from stackdust.schemas.errors import explained
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (ingest.ingest, query.query, explain.explain, plan.plan):
+for command in (
+    ingest.ingest,
+    query.query,
+    explain.explain,
+    files.check,
+    files.init,
+    plan.plan,
+    record.decide,
+    record.verify,
+    record.rebuild,
+    serve.serve,
+):
     app.command()(command)
 
 

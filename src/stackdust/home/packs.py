@@ -65,13 +65,14 @@ def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
         with zipfile.ZipFile(path) as archive:
             yield archive
     except DAMAGE as error:
-        raise broken(f"pack {path.name} is damaged ({error})") from error
+        raise BrokenArchiveError(f"pack {path.name} is damaged ({error})") from error
 
 
-def broken(finding: str) -> StackdustError:
-    return StackdustError(
-        f"The archive is not whole: {finding}. Run `stackdust verify`, and restore what it names from a backup."
-    )
+class BrokenArchiveError(StackdustError):
+    def __init__(self, finding: str) -> None:
+        super().__init__(
+            f"The archive is not whole: {finding}. Run `stackdust verify`, and restore what it names from a backup."
+        )
 
 
 def sha256_of(path: Path) -> str:
@@ -101,7 +102,7 @@ def read_head(home: Home) -> dict[str, Any]:
     except FileNotFoundError:
         return {"format": FORMAT_VERSION, "number": 0}
     except (ValueError, KeyError, TypeError) as error:
-        raise broken("HEAD cannot be read; if all the packs are there, delete it") from error
+        raise BrokenArchiveError("HEAD cannot be read; if all the packs are there, delete it") from error
     require_known_format(home, head)
     return head
 
@@ -123,12 +124,12 @@ def read_packs(home: Home) -> list[Pack]:
         manifest = read_manifest(path)
         require_known_format(home, manifest)
         if number != len(packs) + 1:
-            raise broken(f"expected pack {len(packs) + 1} and found pack {number}")
+            raise BrokenArchiveError(f"expected pack {len(packs) + 1} and found pack {number}")
         if manifest["previous"] != (packs[-1].sha256 if packs else None):
-            raise broken(f"pack {number} does not follow the pack before it")
+            raise BrokenArchiveError(f"pack {number} does not follow the pack before it")
         packs.append(Pack(path, number, sha256, manifest))
     if head["number"] > len(packs):
-        raise broken(f"it ends at pack {len(packs)}, but {head['number']} were written")
+        raise BrokenArchiveError(f"it ends at pack {len(packs)}, but {head['number']} were written")
     return packs
 
 

@@ -9,7 +9,7 @@ from dagster import DagsterInstance, DagsterRunStatus, RunsFilter
 from sqlalchemy.exc import SQLAlchemyError
 
 from stackdust.home.durable import write_whole
-from stackdust.home.layout import Home
+from stackdust.home.layout import LOCK_WAIT_S, Home
 
 KEEP_RUNS = timedelta(days=90)
 _READY = "ready"
@@ -49,9 +49,13 @@ def _opened(home: Home) -> DagsterInstance:
 
 
 def tidy(instance: DagsterInstance) -> None:
-    """Forget old runs, and close those of an ingest that was killed. The caller holds the home."""
-    for run in instance.get_runs(RunsFilter(statuses=[DagsterRunStatus.STARTED, DagsterRunStatus.NOT_STARTED])):
-        if run.remote_job_origin is None:
-            instance.report_run_failed(run, "The process ended before the night did.")
+    """Forget old runs, and close those that were killed. The caller holds the home."""
+    for record in instance.get_run_records(
+        RunsFilter(statuses=[DagsterRunStatus.STARTED, DagsterRunStatus.NOT_STARTED])
+    ):
+        # A run of the daemon's may be alive and waiting for the home, but not for longer than the lock allows.
+        waited_s = (datetime.now(UTC) - record.update_timestamp).total_seconds()
+        if record.dagster_run.remote_job_origin is None or waited_s > 2 * LOCK_WAIT_S:
+            instance.report_run_failed(record.dagster_run, "The process ended before the night did.")
     for run_id in instance.get_run_ids(RunsFilter(created_before=datetime.now(UTC) - KEEP_RUNS), limit=50):
         instance.delete_run(run_id)

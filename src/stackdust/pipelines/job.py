@@ -16,6 +16,7 @@ from dagster import (
 
 from stackdust.assets import intake, publishing, results
 from stackdust.home.layout import LOCK_WAIT_S
+from stackdust.home.lock import writing
 from stackdust.home.packs import read_head
 from stackdust.operations.announce import announce_failure, announce_night
 from stackdust.operations.digest import Digest
@@ -56,7 +57,7 @@ def ingest(night: Night, wait_s: float = LOCK_WAIT_S, on_wait: Callable[[str], N
     """Run one night as the home's only writer, and announce how it went."""
     read_head(night.home)  # A home of a newer release is refused before anything in it is touched.
     try:
-        with night.home.writing("stackdust ingest", wait_s, on_wait):
+        with writing(night.home, "stackdust ingest", wait_s, on_wait):
             _execute(night)
             return announce_night(night.home)
     except Exception as error:

@@ -22,11 +22,13 @@ def key_of(text: str) -> str:
 
 
 _FIELDS = {field.name: field for kind in reversed(RECORD_KINDS) for field in kind.fields}
+_SAME_AS = {"pre": "before", "post": "after"}
 _NAMES = {
     key_of(label): field.name
     for kind in RECORD_KINDS
     for field in kind.fields
-    for label in (field.name, *field.aliases)
+    for spelled in (field.name, *field.aliases)
+    for label in (spelled, re.sub(r"(?<![a-z])(pre|post)(?![a-z])", lambda word: _SAME_AS[word[0]], spelled))
 }
 AMBIGUOUS_SYMBOLS = {"pm", "ma"}
 """These mean different things in different labs."""

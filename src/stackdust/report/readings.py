@@ -51,9 +51,12 @@ def run_fields(run: Row) -> list[Block]:
 
 
 _SHORT = {
-    "stack_temperature": "stack", "meter_temperature": "meter", "filter_temperature": "filter",
-    "meter_inlet_temperature": "meter in", "meter_outlet_temperature": "meter out",
-}  # fmt: skip
+    "stack_temperature": "stack",
+    "meter_temperature": "meter",
+    "filter_temperature": "filter",
+    "meter_inlet_temperature": "meter in",
+    "meter_outlet_temperature": "meter out",
+}
 
 
 def point_readings(run: Row, points: Sequence[Row]) -> list[Block]:

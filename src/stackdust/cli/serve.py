@@ -1,0 +1,46 @@
+"""`stackdust serve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stackdust.cli.options import HomeOption, note
+from stackdust.cli.printing import show
+from stackdust.home.layout import Home
+from stackdust.schemas.errors import StackdustError
+
+
+def serve(
+    inbox: Annotated[Path, typer.Argument(help="The folder where files are dropped.")],
+    home: HomeOption = None,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port of Dagster's web UI, on 127.0.0.1.")] = 3000,
+    at: Annotated[
+        str | None, typer.Option(metavar="HH:MM", help="When the night runs; default from settings.toml, else 02:00.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Such as Europe/Warsaw; default from settings.toml, else UTC.")
+    ] = None,
+    sensor: Annotated[
+        bool | None, typer.Option("--sensor/--no-sensor", help="Also run soon after new files arrive.")
+    ] = None,
+) -> None:
+    """Start Dagster's web UI and daemon, with the nightly schedule on."""
+    from stackdust.home.settings import Schedule, settings_of
+    from stackdust.pipelines import serve as serving
+    from stackdust.pipelines.automation import Deployment
+    from stackdust.schemas.toml import TomlError, validated
+
+    own = Home.at(home)
+    given = {
+        name: value for name, value in {"at": at, "timezone": timezone, "sensor": sensor}.items() if value is not None
+    }
+    try:
+        schedule = validated(Schedule, settings_of(own).schedule.model_dump() | given)
+    except TomlError as error:
+        raise StackdustError(f"--{error}.") from None
+
+    def ready(address: str) -> None:
+        show(f"Dagster is at {address}. The night runs at {schedule.at} {schedule.timezone}. Stop with Ctrl-C.")
+
+    serving.serve(Deployment(own, inbox.absolute(), schedule), port, ready, note)

@@ -1,0 +1,63 @@
+"""Writes an inbox of blank templates."""
+
+from pathlib import Path
+
+from stackdust.operations import form_workbooks, forms
+from stackdust.operations.forms import Entry
+from stackdust.reading.settings import SETTINGS_NAME
+from stackdust.schemas.writing import header_of
+
+_SETTINGS = """\
+# How the files in this folder, and in those below it, are read. Everything is optional.
+
+# date_order = "dmy"     # or "mdy", for dates such as 06/07/2026
+# encoding = "cp1250"    # for text that is not UTF-8
+
+# [defaults]
+# site_id = "NORTH"
+
+# [columns]              # your label = our field
+# "Filter no." = "item_id"
+"""
+
+
+def _header(entries: list[Entry]) -> str:
+    return ",".join(header_of(*entry) for entry in entries) + "\n"
+
+
+def _sheet(groups: dict[str, list[Entry]], points: list[Entry] | None = None, **filled: str) -> str:
+    lines = [
+        f"{field.name},{filled.get(field.name, '')},{unit}\n" for entries in groups.values() for field, unit in entries
+    ]
+    return "".join(lines) + (f"\n{_header(points)}" if points else "")
+
+
+def templates() -> dict[str, bytes]:
+    texts = {
+        "field/field-sheet.csv": _sheet(forms.SAMPLE, forms.SAMPLE_POINTS, kind="sample"),
+        "field/blank.csv": _sheet(forms.BLANK, run="blank", kind="blank"),
+        "field/survey.csv": _sheet(forms.SURVEY, forms.SURVEY_POINTS, run="survey", kind="survey"),
+        "field/run-table.csv": _header(forms.RUN_TABLE),
+        "lab/weighings.csv": _header(forms.READINGS),
+        "lab/items.csv": _header(forms.ITEMS),
+        **{f"registers/{name}.csv": _header(entries) for name, entries in forms.REGISTERS.items()},
+    }
+    return {
+        # Without a byte-order mark, Excel garbles °C.
+        **{path: text.encode("utf-8" if text.isascii() else "utf-8-sig") for path, text in texts.items()},
+        "field/field-sheet.xlsx": form_workbooks.field_sheet(),
+        "lab/lab-sheet.xlsx": form_workbooks.lab_sheet(),
+        SETTINGS_NAME: _SETTINGS.encode(),
+    }
+
+
+def write_templates(folder: Path) -> dict[Path, bool]:
+    """Each template's path, and whether it was written; one that exists is kept."""
+    written = {}
+    for name, content in sorted(templates().items()):
+        path = folder / name
+        written[path] = not path.exists()
+        if written[path]:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+    return written

@@ -1,0 +1,122 @@
+"""What runs the job under Dagster's daemon: the schedule, the sensors, and the lock around each night."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from dagster import (
+    DagsterRunStatus,
+    DefaultScheduleStatus,
+    DefaultSensorStatus,
+    Definitions,
+    InitResourceContext,
+    RunFailureSensorContext,
+    RunRequest,
+    RunsFilter,
+    ScheduleDefinition,
+    SensorEvaluationContext,
+    SkipReason,
+    resource,
+    run_failure_sensor,
+    sensor,
+)
+
+from stackdust.home.inbox import list_inbox
+from stackdust.home.layout import Home
+from stackdust.home.lock import writing
+from stackdust.home.settings import Schedule, settings_of
+from stackdust.operations.announce import announce_failure, announce_night
+from stackdust.operations.night import Night
+from stackdust.pipelines.instance import tidy
+from stackdust.pipelines.job import JOB, core_definitions, nightly
+from stackdust.schemas.errors import StackdustError
+
+INBOX_VARIABLE = "STACKDUST_INBOX"
+SCHEDULE_VARIABLE = "STACKDUST_SCHEDULE"
+"""JSON; how `serve` hands its options to the processes that it starts."""
+SENSOR_INTERVAL_S = 30
+_UNDER_WAY = [DagsterRunStatus.QUEUED, DagsterRunStatus.STARTING]
+
+
+@dataclass(frozen=True)
+class Deployment:
+    home: Home
+    inbox: Path
+    schedule: Schedule
+
+    @classmethod
+    def from_environment(cls) -> "Deployment":
+        home, handed = Home.at(), os.environ.get(SCHEDULE_VARIABLE)
+        schedule = Schedule.model_validate_json(handed) if handed else settings_of(home).schedule
+        return cls(home, Path(os.environ.get(INBOX_VARIABLE, "inbox")).absolute(), schedule)
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    return (path.stat().st_ino, path.stat().st_mtime_ns) if path.exists() else None
+
+
+def new_files(cursor: str | None, inbox: Path, home: Home) -> tuple[bool, str]:
+    """Whether to run, and the next cursor. A change must stand still for one look, so that a batch goes in whole."""
+    listing = [(found.path, found.size, found.modified_ns) for found in list_inbox(inbox, home.root).files]
+    now = hashlib.sha256(json.dumps(listing).encode()).hexdigest()
+    seen, ingested = json.loads(cursor) if cursor else (None, None)
+    due = now == seen and now != ingested
+    return due, json.dumps([now, now if due else ingested])
+
+
+def definitions(deployment: Deployment) -> Definitions:
+    home, inbox, schedule = deployment.home, deployment.inbox, deployment.schedule
+
+    @resource(description="Holds the home for one night, and sends the digest once the night has published.")
+    def night(context: InitResourceContext) -> Iterator[Night]:
+        log = context.log
+        assert log is not None and context.instance is not None
+        with writing(home, "stackdust serve", on_wait=log.warning):
+            tidy(context.instance)
+            before = _identity(home.warehouse)
+            yield Night(home, inbox, log.info)
+            if _identity(home.warehouse) != before:
+                log.info(announce_night(home).text)
+
+    @sensor(
+        name="new_files",
+        job=nightly,
+        minimum_interval_seconds=SENSOR_INTERVAL_S,
+        default_status=DefaultSensorStatus.RUNNING if schedule.sensor else DefaultSensorStatus.STOPPED,
+        description="Runs the job soon after the inbox changes.",
+    )
+    def on_new_files(context: SensorEvaluationContext) -> RunRequest | SkipReason:
+        if context.instance.get_runs_count(RunsFilter(job_name=JOB, statuses=_UNDER_WAY)):
+            return SkipReason("A night is about to start.")
+        try:
+            due, cursor = new_files(context.cursor, inbox, home)
+        except StackdustError as error:
+            return SkipReason(str(error))
+        context.update_cursor(cursor)
+        return RunRequest() if due else SkipReason("Nothing new has settled in the inbox.")
+
+    @run_failure_sensor(
+        name="failed_nights", default_status=DefaultSensorStatus.RUNNING, description="Announces a night that failed."
+    )
+    def on_failure(context: RunFailureSensorContext) -> None:
+        errors = [getattr(event.event_specific_data, "error", None) for event in context.get_step_failure_events()]
+        error = next(filter(None, errors), None) or getattr(context.failure_event.event_specific_data, "error", None)
+        while error and error.cause and error.cls_name != StackdustError.__name__:
+            error = error.cause
+        cause = error.message.rpartition(f"{StackdustError.__name__}: ")[2] if error else context.failure_event.message
+        context.log.error(announce_failure(home, str(cause).strip()).text)
+
+    hour, minute = map(int, schedule.at.split(":"))
+    every_night = ScheduleDefinition(
+        name="every_night",
+        job=nightly,
+        cron_schedule=f"{minute} {hour} * * *",
+        execution_timezone=schedule.timezone,
+        default_status=DefaultScheduleStatus.RUNNING,
+    )
+    return Definitions.merge(
+        core_definitions(night), Definitions(schedules=[every_night], sensors=[on_new_files, on_failure])
+    )
