@@ -1,6 +1,8 @@
 # Copied into HOME/dagster/ when a home is first used; edit that copy to change one home.
 telemetry:
   enabled: false
+nux:
+  enabled: false
 
 # Capturing the process's output would garble the progress shown on a terminal.
 compute_logs:

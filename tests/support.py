@@ -154,7 +154,7 @@ def published(home):
     with duckdb.connect() as connection:
         connection.execute(f"ATTACH '{home.warehouse}' AS w (READ_ONLY); USE w")
         names = [name for (name,) in connection.execute("SHOW TABLES").fetchall()]
-        return Results({name: connection.execute(f"FROM {name}").pl() for name in names})
+        return Results({name: pl.from_arrow(connection.execute(f"FROM {name}").to_arrow_table()) for name in names})
 
 
 def stackdust(*arguments, **options):

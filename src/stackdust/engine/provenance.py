@@ -5,6 +5,7 @@ from polars import col
 
 from stackdust.engine.assess import Assessment
 from stackdust.reading.files import UNRECOGNISED
+from stackdust.reading.settings import Folders
 from stackdust.schemas.expressions import listed
 
 
@@ -62,14 +63,10 @@ def test_sources(assessment: Assessment) -> pl.DataFrame:
     sources = (
         origins.drop_nulls().unique().join(linked.sheets.select("origin", "path", "sha256"), on="origin").drop("origin")
     )
-    settings = linked.sheets.filter(col("kind") == "settings", col("sheet").is_null(), "latest").select(
-        over="path", over_sha256="sha256", folder=col("path").str.replace(r"[^/]*$", "")
-    )
+    settings = linked.sheets.filter(col("kind") == "settings", col("sheet").is_null(), "latest")
     if not settings.is_empty():
-        folders = sources.select("test_id", own=col("path").str.replace(r"[^/]*$", "")).unique()
-        steps = col("own").str.split("/").list.eval(pl.element().cumulative_eval(pl.element().head(-1).str.join("/")))
-        above = folders.select("own").unique().with_columns(folder=steps).explode("folder")
-        above = above.with_columns(folder=pl.when(col("folder") != "").then(col("folder") + "/").otherwise(pl.lit("")))
-        applied = folders.join(above.join(settings, on="folder"), on="own")
-        sources = pl.concat([sources, applied.select("test_id", path="over", sha256="over_sha256")])
+        folders = Folders(dict(settings.select("path", "sha256").iter_rows()))
+        above = [(path, *over) for path in sources["path"].unique() for over in folders.over(path).files]
+        applied = pl.DataFrame(above, schema=dict.fromkeys(("under", "path", "sha256"), pl.String), orient="row")
+        sources = pl.concat([sources, sources.select("test_id", under="path").join(applied, on="under").drop("under")])
     return sources.unique().join(linked.tests, on="test_id", how="semi").sort("test_id", "path", "sha256")

@@ -130,6 +130,8 @@ def read_packs(home: Home) -> list[Pack]:
         packs.append(Pack(path, number, sha256, manifest))
     if head["number"] > len(packs):
         raise BrokenArchiveError(f"it ends at pack {len(packs)}, but {head['number']} were written")
+    if head["number"] and head.get("sha256") != packs[head["number"] - 1].sha256:
+        raise BrokenArchiveError(f"pack {head['number']} is not the one that was written")
     return packs
 
 

@@ -20,6 +20,11 @@ from stackdust.schemas.errors import StackdustError
 
 _LOCATION = ("--module-name", "stackdust.pipelines.definitions")
 _GRACE_S = 30
+_SCRIPT = (
+    "import sys; from importlib.metadata import entry_points; del sys.argv[0]; "
+    "entry_points(group='console_scripts')[sys.argv[0]].load()()"
+)
+"""Runs an installed command with this interpreter, whether or not it is on the PATH."""
 
 
 def serve(deployment: Deployment, port: int, on_ready: Callable[[str], None], on_wait: Callable[[str], None]) -> None:
@@ -45,14 +50,14 @@ def _supervise(deployment: Deployment, port: int, on_ready: Callable[[str], None
         SCHEDULE_VARIABLE: deployment.schedule.model_dump_json(),
     }
     commands = {
-        "web server": ("dagster_webserver", "--host", LOOPBACK, "--port", str(port)),
-        "daemon": ("dagster.daemon", "run"),
+        "web server": ("dagster-webserver", "--host", LOOPBACK, "--port", str(port)),
+        "daemon": ("dagster-daemon", "run"),
     }
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     children = {
-        name: subprocess.Popen([sys.executable, "-m", *command, *_LOCATION], env=environment, cwd=home.dagster)
+        name: subprocess.Popen([sys.executable, "-c", _SCRIPT, *command, *_LOCATION], env=environment, cwd=home.dagster)
         for name, command in commands.items()
     }
     try:

@@ -135,6 +135,9 @@ def _body(
         first = row[0] or next(cell for cell in row if cell)
         if first.startswith("#") and not any(row[1:]):
             continue
+        if index == header + 1 and _is_units_row(row, [settings.label(cell) for cell in rows[header]]):
+            body.append(index)  # `min` is a unit here, and no summary.
+            continue
         label = settings.label(first) if first[0].isalpha() else None
         if label and label.name and _is_label_below(row, label, names[0], width, settings):
             if not _is_header(row, settings):
@@ -317,7 +320,7 @@ def _refuse_if_cut(
             f"the file ends in the middle of a row, at {quoted(row[-1])}: it looks cut short. "
             "Copy the whole file again; or, if the row is whole, end it with a line break.",
         )
-        row[-1] = ""
+        row[-1] = "-"  # Read as empty, so that half an id names no test.
 
 
 def _is_stump(cell: str, above: list[str]) -> bool:

@@ -1,0 +1,122 @@
+import csv
+import io
+import json
+import shutil
+
+import duckdb
+import openpyxl
+import polars as pl
+import pytest
+from polars import col
+
+from stackdust.engine.assess import assess
+from stackdust.engine.tables import tables_of
+from stackdust.operations import night
+from stackdust.reading.evidence import read_loose
+from stackdust.rules.shelf import load_shelf
+from stackdust.schemas.errors import StackdustError
+from stackdust.warehouse.audit import Ingested, audit
+from tests.support import BOILER, QUARRY, published, reference
+
+
+def test_a_copy_works_by_itself_with_every_table_and_column_commented(reference_home, tmp_path):
+    with duckdb.connect(shutil.copy(reference_home.warehouse, tmp_path / "elsewhere.duckdb"), read_only=True) as connection:
+        described = connection.execute("SELECT table_name, column_name, data_type, comment FROM duckdb_columns() WHERE NOT internal").fetchall()
+        relations = connection.execute("SELECT table_name, comment FROM duckdb_tables() UNION ALL SELECT view_name, comment FROM duckdb_views() WHERE NOT internal").fetchall()
+        assert connection.execute("SELECT count(*) FROM compliance_status").fetchone() == (3,)
+    assert [row for row in (*described, *relations) if not row[-1]] == []
+    assert {kind for _, name, kind, _ in described if name.endswith("_on")} == {"DATE"}
+    assert {kind for _, name, kind, _ in described if name.endswith("_at")} == {"TIMESTAMP"}
+    # The header's storage version: 64 is that of DuckDB 1.0.
+    assert reference_home.warehouse.read_bytes()[8:20] == b"DUCK" + (64).to_bytes(8, "little")
+
+
+def test_the_audits_findings_are_published(reference_home):
+    findings = published(reference_home).rows("publish_audit")
+    assert all(row["success"] and row["rows_checked"] > 0 for row in findings)
+    assert len(findings) == 15
+
+
+def changed(table, **columns):
+    return lambda tables: {table: tables[table].with_columns(**columns)}
+
+
+def cut(table):
+    return lambda tables: {table: tables[table][1:]}
+
+
+BROKEN = {
+    "shares add up": cut("uncertainty_budget"),
+    "has a source": changed("runs", source_sha256=pl.lit(None, pl.String)),
+    "compliant without a limit and valid runs": changed("runs", status=pl.lit("unverified")),
+    "compliant above its limit": changed("tests", pct_of_limit=col("pct_of_limit") * 2),
+    "fails no rule": changed("qa_checks", outcome=pl.lit("fail")),
+    "NaN": changed("runs", leak_pct=float("nan")),
+    "archived file is listed": cut("source_files"),
+    "was read is listed": cut("run_inputs"),
+    "known verdict": changed("tests", verdict=pl.lit(None, pl.String)),
+    "run is there once": changed("runs", run=pl.lit("1")),
+}
+
+
+@pytest.fixture(scope="module")
+def sound():
+    evidence = read_loose(reference())
+    ingested = Ingested(set(evidence.files.select("path", "sha256").rows()), evidence.records["runs"].select("test_id", "run"))
+    return tables_of(assess(evidence, load_shelf({}))), ingested
+
+
+@pytest.mark.parametrize("says", BROKEN)
+def test_the_audit_catches_a_broken_invariant(sound, says):
+    tables, ingested = sound
+    assert says in " ".join(audit(tables | BROKEN[says](tables), ingested).filter(success=False)["expectation"])
+
+
+def test_a_failed_audit_keeps_the_old_warehouse(nights, monkeypatch):
+    nights.publish(reference(run_2=None))
+    before = nights.home.warehouse.read_bytes()
+    monkeypatch.setattr(night, "tables_of", lambda assessment: (tables := tables_of(assessment)) | cut("uncertainty_budget")(tables))
+    with pytest.raises(StackdustError, match="shares add up to 100"):
+        nights.publish(reference())
+    assert nights.home.warehouse.read_bytes() == before
+
+
+def test_an_empty_inbox_publishes_an_empty_warehouse(nights):
+    results = nights.publish()
+    assert (results.rows("tests"), len(results.rows("ingestions"))) == ([], 1)
+
+
+SQL = "SELECT test_id, tested_on, round(concentration_mg_m3, 2) AS c, '=1+1' AS text FROM tests ORDER BY 1"
+
+
+def test_query_writes_every_format(cli, reference_home, tmp_path):
+    def query(*options):
+        status, printed = cli("query", SQL, "--home", reference_home.root, *options)
+        assert status == 0
+        return printed
+
+    assert query().splitlines()[-1].split() == [QUARRY, "2018-06-06", "30.71", "=1+1"]
+    assert json.loads(query("--format", "json"))[0] == {"test_id": BOILER, "tested_on": "2020-01-15", "c": None, "text": "=1+1"}
+    assert list(csv.reader(io.StringIO(query("--format", "csv"))))[1] == [BOILER, "2020-01-15", "", "'=1+1"]
+    query("--output", tmp_path / "a.parquet")
+    query("--format", "xlsx", "--output", tmp_path / "a.xlsx")
+    assert pl.read_parquet(tmp_path / "a.parquet")["c"].to_list() == [None, 10.69, 30.71]
+    sheet = openpyxl.load_workbook(tmp_path / "a.xlsx").active
+    assert (sheet["C4"].value, sheet["D4"].value, sheet["D4"].data_type) == (30.71, "=1+1", "s")
+
+
+@pytest.mark.parametrize(
+    "sql",
+    ["DELETE FROM tests", "CREATE TABLE t AS SELECT 1", "COPY tests TO '{out}'", "EXPLAIN ANALYZE COPY tests TO '{out}'", "SELECT 1; DROP TABLE runs", "SELEC", "SELECT nothing FROM tests", ""],
+)
+def test_query_changes_nothing_and_fails_with_a_message(cli, reference_home, tmp_path, sql):
+    before = reference_home.warehouse.read_bytes()
+    status, printed = cli("query", sql.format(out=tmp_path / "out.csv"), "--home", reference_home.root)
+    assert (status, "unexpectedly" in printed, list(tmp_path.iterdir())) == (2, False, [])
+    assert reference_home.warehouse.read_bytes() == before
+
+
+def test_query_will_not_write_over_the_warehouse_or_run_without_one(cli, reference_home, tmp_path):
+    assert cli("query", SQL, "--home", reference_home.root, "--output", reference_home.warehouse)[0] == 2
+    status, printed = cli("query", SQL, "--home", tmp_path)
+    assert (status, "stackdust ingest" in printed) == (2, True)
