@@ -51,3 +51,18 @@ def cli(monkeypatch, capsys):
         return ended.value.code, printed.out + printed.err
 
     return run
+
+
+@pytest.fixture(scope="session")
+def demo_home(tmp_path_factory):
+    """A small synthetic estate beside the reference cases and their printed figures. Tests must not change it."""
+    from stackdust.home.layout import now
+    from stackdust.operations.demo.estate import estate
+    from stackdust.operations.demo.files import write_inbox
+
+    folder, today = tmp_path_factory.mktemp("demo"), now().date()
+    write_inbox(folder / "inbox", estate(130, today, seed=1), today, seed=1)
+    support.write(folder / "inbox", {**support.reference(), "printed.csv": (support.DATA / "printed.csv").read_bytes()})
+    own = Home.at(folder / "home")
+    support.ingest(own, folder / "inbox")
+    return own

@@ -22,12 +22,16 @@ def test_every_files_bytes_are_kept_under_their_hash_and_the_inbox_is_untouched(
     nights.drop(files)
     [pack] = nights.home.archive.glob("*.zip")
     with zipfile.ZipFile(pack) as archive:
-        assert all(archive.read(f"blobs/{hashlib.sha256(content).hexdigest()}") == content for content in files.values())
+        assert all(
+            archive.read(f"blobs/{hashlib.sha256(content).hexdigest()}") == content for content in files.values()
+        )
     assert files_in(nights.inbox) == files
 
 
 def test_strays_are_passed_over(nights):
-    nights.drop(dict.fromkeys(("a.csv", "Thumbs.db", "~$lab.xlsx", ".~lock.lab.csv#", ".git/config", "b.csv.part"), "x"))
+    nights.drop(
+        dict.fromkeys(("a.csv", "Thumbs.db", "~$lab.xlsx", ".~lock.lab.csv#", ".git/config", "b.csv.part"), "x")
+    )
     assert taken(nights) == (["a.csv"], {})
 
 
@@ -54,7 +58,10 @@ def test_a_home_inside_the_inbox_is_not_ingested(nights):
 def test_a_file_that_grows_waits_and_is_read_once_it_is_finished(nights, monkeypatch):
     write(nights.inbox, {"a.csv": "half", "b.csv": "whole"})
     monkeypatch.setattr(inbox.time, "sleep", lambda _: (nights.inbox / "a.csv").write_text("half and more"))
-    assert taken(nights.drop({})) == (["b.csv"], {"a.csv": "the file is still being written; it waits for the next ingestion."})
+    assert taken(nights.drop({})) == (
+        ["b.csv"],
+        {"a.csv": "the file is still being written; it waits for the next ingestion."},
+    )
     monkeypatch.undo()
     assert taken(nights.drop({})) == (["b.csv", "a.csv"], {})
 

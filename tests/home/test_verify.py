@@ -42,7 +42,10 @@ TAMPERING = {
     "a pack replaced": (lambda p: rewrite_and_rename(p[1]), ["Pack 2 has been replaced"]),
     "the last pack replaced": (lambda p: rewrite_and_rename(p[3]), ["Pack 4 has been replaced"]),
     "packs reordered": (lambda p: swap(p[1], p[2]), ["out of order"]),
-    "a pack repeated": (lambda p: shutil.copy(p[0], p[0].with_name(p[1].name[:9] + p[0].name[9:])), ["several packs numbered 2"]),
+    "a pack repeated": (
+        lambda p: shutil.copy(p[0], p[0].with_name(p[1].name[:9] + p[0].name[9:])),
+        ["several packs numbered 2"],
+    ),
 }
 
 

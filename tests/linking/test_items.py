@@ -78,6 +78,11 @@ CASES = {
         None,
     ),
     "far apart": ([*FIRST, reading("post", "13", 112), *SECOND], 11, 30, "mass"),
+    "a later use's post": ([*FIRST, *SECOND, reading("post", "27", 202)], 10, None, "stage"),
+    "a later use displaces the post": ([*FIRST, *SECOND, *[reading("post", "31", 202)] * 3], 10, None, "stage"),
+    "a later use's revision": ([*FIRST, *SECOND, reading("post", "27", 202, revision=1)], 10, None, "stage"),
+    "an old tare": ([reading("pre", "01", 108), *FIRST, *SECOND], None, 30, "stage"),
+    "an earlier use's row": ([{"weighed_at": "2020-03-01", "pre": 100, "post": 102}], None, None, None),
     "pre after post": (
         [reading("post", "11", 110, test_id="A"), reading("pre", "13", 100, test_id="A")],
         None,

@@ -6,8 +6,23 @@ from itertools import pairwise
 
 import pytest
 
+from stackdust.schemas import inputs
 from stackdust.schemas.units import convert, find_unit, units_of
-from tests.support import BOILER, COATING, QUARRY, assert_same_results, edited, reference, results_of
+from stackdust.schemas.writing import csv_of
+from tests.support import (
+    BOILER,
+    COATING,
+    QUARRY,
+    Case,
+    a_permit,
+    a_run,
+    assert_same_results,
+    edited,
+    files_of,
+    reference,
+    results_of,
+    runs_of,
+)
 
 FILES = reference()
 RUN_1, AFTER, PERMITS = "quarry/run-1.csv", "quarry/balance-after.csv", "registers/permits.csv"
@@ -182,6 +197,8 @@ def test_a_refused_export_suspends_only_what_it_names_until_that_is_corrected(ni
         f"Messung;Lauf;Masse\n{QUARRY};3;77,5\n",
         f'test_id,{QUARRY},\nnotes,"never closed\n',
         "stack_id,valid_from,limit [mg/m3],basis\nQUARRY-1,2018-01-01,10,wet\n",
+        "Emitor,valid_from,limit [mg/m3],basis\nQUARRY-1,2018-01-01,10,wet\n",
+        'stack_id,valid_from,limit [mg/m3],basis\nQUARRY-1,2018-01-01,10,"wet\n',
     ],
 )
 def test_a_refused_file_at_another_path_keeps_its_test_from_passing(refused):
@@ -227,3 +244,64 @@ def test_one_test_on_two_stacks_is_pending():
     results = results_of(reference(run_2=("QUARRY-1", "COATING-1")))
     assert {row["status"] for row in results.rows("runs", test_id=QUARRY)} == {"pending"}
     assert results.one("problems", path="quarry/run-2.csv")["field"] == "stack_id"
+
+
+def export(*runs, test_id="t"):
+    return csv_of(inputs.RUNS, [{"test_id": test_id, "stack_id": "t", **run} for run in runs])
+
+
+def mistyped(run):
+    return {**run, "barometric_pressure": 999}
+
+
+def test_a_refused_run_is_corrected_only_by_being_sent_again(nights):
+    first, breach, third = runs_of(10, 200, 10)
+    nights.drop(files_of({"t": Case([])}))
+    for run in (first, mistyped(breach), third):
+        nights.drop({"export.csv": export(run)})
+    assert nights.results().verdicts == {"t": "pending"}
+    assert nights.drop({"export.csv": export(breach)}).results().verdicts == {"t": "exceeded"}
+
+
+def test_a_faulty_row_may_be_deleted_but_a_sound_one_must_come_again(nights):
+    first, second, third = runs_of(10, 200, 10)
+    nights.drop(files_of({"t": Case([])})).drop({"export.csv": export(first, second, mistyped(third))})
+    assert nights.drop({"export.csv": export(first)}).results().verdicts == {"t": "pending"}
+    results = nights.drop({"export.csv": export(first, second)}).results()
+    assert (results.verdicts, results.problems) == ({"t": "exceeded"}, [])
+
+
+def test_an_id_of_digits_is_found_in_an_unreadable_file():
+    files = files_of({"2024-017": Case()}) | {"late.csv": 'test_id,2024-017\nnotes,"cut'}
+    assert results_of(files).verdicts == {"2024-017": "pending"}
+
+
+def test_a_weighing_sent_again_with_what_it_lacked_replaces_itself(nights, clean):
+    nights.drop({**FILES, AFTER: edited(FILES[AFTER], "2018-06-08", "")})
+    results = nights.drop(FILES).results()
+    assert len(results.rows("weighings")) == len(clean.rows("weighings"))
+
+
+def test_a_weighing_whose_wrong_stage_is_corrected_is_not_averaged_in(nights):
+    nights.drop(
+        {
+            **FILES,
+            AFTER: edited(
+                FILES[AFTER],
+                "\n11,post",
+                "\n11,pre",
+                "item_id,",
+                "item_id,",
+                "2018-06-08,0.07618",
+                "2018-06-05,0.07618",
+            ),
+        }
+    )
+    results = nights.drop(FILES).results()
+    assert (results.verdicts[QUARRY], "earlier version" in results.one("problems")["message"]) == ("pending", True)
+
+
+def test_another_clients_permit_without_a_site_is_not_taken_for_ours(nights):
+    nights.drop(files_of({"t": Case([a_run(80)])})).drop({"y/run.csv": export(a_run(site_id="Y"), test_id="y")})
+    lenient = csv_of(inputs.PERMITS, [a_permit(stack_id="t", limit=100, revision=1)])
+    assert nights.drop({"y/permit.csv": lenient}).results().verdicts["t"] == "pending"

@@ -151,6 +151,8 @@ CASES = {
         items("A", None, weighed("A", 100, 170), filter_gain=7),
         {"dust_mass_mg": None, "status": "pending"},
     ),
+    "whole mass against a part": (items("A", "R", weighed("A", 100, 180), dust_mass=5), {"dust_mass_mg": None}),
+    "gain against one of two": (items("A; B", None, weighed("A", 100, 180), filter_gain=5), {"dust_mass_mg": None}),
     "shared by gain": (sharing([30, 10], [1, 1]), {"dust_mass_mg": 36}),
     "shared by volume": (sharing([30, 0], [1, 3]), {"dust_mass_mg": 32}),
     "shared, one awaited": (sharing([30, None], [1, 1]), {"dust_mass_mg": None}),

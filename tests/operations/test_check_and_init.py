@@ -32,7 +32,10 @@ def test_the_mapping_that_check_prints_can_be_pasted(cli, tmp_path):
     lab = write(tmp_path, {"lab/2018/a.csv": "Item no,Stage name,Net mass (g)\n11,pre,0.0563\n"}) / "lab"
     status, printed = cli("check", lab / "2018" / "a.csv")
     mapping = printed[printed.index("[columns]") : printed.index("Problems")]
-    assert (status, tomllib.loads(mapping)) == (1, {"columns": {"Item no": "item_id", "Stage name": "stage", "Net mass": "mass"}})
+    assert (status, tomllib.loads(mapping)) == (
+        1,
+        {"columns": {"Item no": "item_id", "Stage name": "stage", "Net mass": "mass"}},
+    )
     (lab / "stackdust.toml").write_text(mapping)
     status, printed = cli("check", lab / "2018" / "a.csv")
     assert (status, "56.3" in printed) == (0, True)
@@ -41,7 +44,11 @@ def test_the_mapping_that_check_prints_can_be_pasted(cli, tmp_path):
 def test_blank_templates_hold_nothing_and_init_overwrites_nothing(cli, tmp_path):
     assert cli("init", tmp_path)[0] == 0
     results = results_of(files_in(tmp_path))
-    assert (results.problems, results.rows("tests"), {row["status"] for row in results.rows("source_files")}) == ([], [], {"read"})
+    assert (results.problems, results.rows("tests"), {row["status"] for row in results.rows("source_files")}) == (
+        [],
+        [],
+        {"read"},
+    )
     (tmp_path / "registers" / "stacks.csv").write_text("mine")
     cli("init", tmp_path)
     assert (tmp_path / "registers" / "stacks.csv").read_text() == "mine"
@@ -65,11 +72,18 @@ def test_the_excel_templates_ingest_once_filled_in(cli, tmp_path, clean):
     cli("init", tmp_path)
     field, lab = (openpyxl.load_workbook(tmp_path / name) for name in ("field/field-sheet.xlsx", "lab/lab-sheet.xlsx"))
     head, table = RUN_1.decode().split("\n\n")
-    values = {name: (float(value), unit) if unit else value for name, value, unit in (line.split(",") for line in head.splitlines())}
+    values = {
+        name: (float(value), unit) if unit else value
+        for name, value, unit in (line.split(",") for line in head.splitlines())
+    }
     values |= {"start": datetime(2018, 6, 6, 7, 32), "meter_start": 10, "meter_end": 10.7595, "filter_id": "0011"}
     steady = {"meter_temperature": 14, "meter_pressure": 47.9 * 9.80665}
     names = ("line", "point", "duration", "dp", "stack_temperature")
-    fill_form(field["Run 1"], values, [dict(zip(names, line.split(","), strict=True)) | steady for line in table.splitlines()[1:]])
+    fill_form(
+        field["Run 1"],
+        values,
+        [dict(zip(names, line.split(","), strict=True)) | steady for line in table.splitlines()[1:]],
+    )
     readings = (("0011", "pre", 0.0563), ("0011", "post", 0.07618), ("A11", "pre", 0.05618), ("A11", "post", 0.05622))
     fill_form(lab.active, {}, [dict(zip(("item_id", "stage", "mass"), row, strict=True)) for row in readings])
     field.save(tmp_path / "visit.xlsx")
@@ -86,6 +100,16 @@ def test_the_excel_templates_ingest_once_filled_in(cli, tmp_path, clean):
 def test_the_csv_templates_ingest_once_filled_in(cli, tmp_path):
     cli("init", tmp_path)
     sheet = (tmp_path / "field" / "blank.csv").read_bytes()
-    filled = edited(sheet, "test_id,", "test_id,T", "stack_id,", "stack_id,S", "start,", "start,2020-03-10 08:00", "filter_id,", "filter_id,007")
+    filled = edited(
+        sheet,
+        "test_id,",
+        "test_id,T",
+        "stack_id,",
+        "stack_id,S",
+        "start,",
+        "start,2020-03-10 08:00",
+        "filter_id,",
+        "filter_id,007",
+    )
     items = (tmp_path / "lab" / "items.csv").read_bytes() + b"T,007,0.1,0.1002,\n"
     assert results_of({"a.csv": filled, "b.csv": items}).run("T", "blank")["dust_mass_mg"] == pytest.approx(0.2)

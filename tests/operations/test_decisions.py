@@ -4,11 +4,12 @@ import shutil
 import pytest
 
 from stackdust.home.layout import Home
+from stackdust.operations import night
 from stackdust.operations.decide import decide
 from stackdust.operations.rebuild import rebuild
 from stackdust.schemas.errors import StackdustError
 from tests.pipelines.crashes import same
-from tests.support import COATING, DATA, QUARRY, edited, published, reference
+from tests.support import COATING, DATA, QUARRY, Case, a_run, edited, files_of, published, reference
 
 FILES = reference()
 RUN_1, AFTER = "quarry/run-1.csv", "quarry/balance-after.csv"
@@ -28,15 +29,27 @@ def test_voiding_a_failed_run_settles_a_test_and_reinstating_it_unsettles_it(nig
     assert test["concentration_mg_m3"] == pytest.approx(32.442, rel=1e-4)
     results = decided(nights, "reinstate", f"{QUARRY}/1", None)
     history = [(row["verdict"], row["cause"]) for row in results.rows("result_history", test_id=QUARRY)]
-    assert history[1:] == [("compliant", f"void {QUARRY}/1 by A. Reviewer"), ("inconclusive", f"reinstate {QUARRY}/1 by A. Reviewer")]
-    assert [(row["action"], row["reason"]) for row in results.rows("decisions")] == [("void", "the probe touched the wall"), ("reinstate", None)]
+    assert history[1:] == [
+        ("compliant", f"void {QUARRY}/1 by A. Reviewer"),
+        ("inconclusive", f"reinstate {QUARRY}/1 by A. Reviewer"),
+    ]
+    assert [(row["action"], row["reason"]) for row in results.rows("decisions")] == [
+        ("void", "the probe touched the wall"),
+        ("reinstate", None),
+    ]
 
 
 def test_withdrawing_a_version_brings_back_what_it_replaced(nights):
     nights.publish(FILES)
-    sha256 = nights.publish({RUN_1: edited(FILES[RUN_1], "99.9,kPa", "999,kPa")}).one("source_files", status="refused")["sha256"]
+    sha256 = nights.publish({RUN_1: edited(FILES[RUN_1], "99.9,kPa", "999,kPa")}).one("source_files", status="refused")[
+        "sha256"
+    ]
     results = decided(nights, "withdraw", sha256[:12])
-    assert (results.verdicts[QUARRY], results.problems, results.one("source_files", sha256=sha256)["status"]) == ("compliant", [], "withdrawn")
+    assert (results.verdicts[QUARRY], results.problems, results.one("source_files", sha256=sha256)["status"]) == (
+        "compliant",
+        [],
+        "withdrawn",
+    )
     assert nights.drop({}).results().verdicts[QUARRY] == "compliant"
     assert decided(nights, "reinstate", RUN_1).verdicts[QUARRY] == "pending"
 
@@ -55,7 +68,9 @@ def test_an_approval_holds_until_the_tests_own_values_change_and_stays_readable(
     harmless = {
         "copy.csv": FILES[RUN_1],
         "quarry/run-2.csv": b"Our field sheet\n" + edited(FILES["quarry/run-2.csv"], "99.9,kPa", "999,hPa"),
-        "registers/permits.csv": edited(FILES["registers/permits.csv"], "COATING-1,2010-01-01,50", "COATING-1,2010-01-01,40"),
+        "registers/permits.csv": edited(
+            FILES["registers/permits.csv"], "COATING-1,2010-01-01,50", "COATING-1,2010-01-01,40"
+        ),
     }
     assert nights.drop(harmless).results().test()["approval"] == "approved"
     stagnation = edited(FILES["quarry/run-2.csv"], "stagnation,45", "stagnation,46")
@@ -123,7 +138,33 @@ def test_a_home_written_by_a_released_main_opens_whole(fixture, tmp_path, cli):
     assert cli("verify", "--home", home.root)[0] == cli("rebuild", "--home", home.root)[0] == 0
     results = published(home)
     assert [row["action"] for row in results.rows("decisions")] == ["approve", "void", "approve", "withdraw"]
-    assert [row["verdict"] for row in results.rows("result_history", test_id=QUARRY)] == ["pending", "compliant", "pending", "compliant"]
-    assert (results.test()["approval"], results.test()["concentration_mg_m3"]) == ("approved", pytest.approx(30.708, rel=1e-4))
+    assert [row["verdict"] for row in results.rows("result_history", test_id=QUARRY)] == [
+        "pending",
+        "compliant",
+        "pending",
+        "compliant",
+    ]
+    assert (results.test()["approval"], results.test()["concentration_mg_m3"]) == (
+        "approved",
+        pytest.approx(30.708, rel=1e-4),
+    )
     assert (results.test(COATING)["approval"], results.run(COATING, "2")["status"]) == ("approved", "void")
     assert results.check(COATING, "leak")["upper_limit"] == 1.5
+
+
+def test_a_void_run_chooses_neither_the_permit_nor_the_method_nor_the_stack(nights):
+    stray = a_run(30, run="0", start="2009-03-10 09:00", method="EPA 5", stack_id="elsewhere")
+    assert nights.publish(files_of({"t": Case([stray, a_run(60)])})).verdicts["t"] == "pending"
+    assert decided(nights, "void", "t/0").verdicts["t"] == "exceeded"
+
+
+def test_a_file_that_keeps_the_night_from_computing_can_be_withdrawn(nights, monkeypatch):
+    real = night.assess
+
+    def failing(evidence, shelf):
+        assert evidence.files.filter(path="fatal.csv")["withdrawn"].all()
+        return real(evidence, shelf)
+
+    monkeypatch.setattr(night, "assess", failing)
+    nights.drop({**FILES, "fatal.csv": "x"})
+    assert decided(nights, "withdraw", "fatal.csv").verdicts[QUARRY] == "compliant"

@@ -35,12 +35,20 @@ def mailbox(home, monkeypatch):
         port = probe.getsockname()[1]
     box = Mailbox()
     server = Controller(
-        box, "127.0.0.1", port, ready_timeout=60, auth_require_tls=False, server_hostname="localhost",
+        box,
+        "127.0.0.1",
+        port,
+        ready_timeout=60,
+        auth_require_tls=False,
+        server_hostname="localhost",
         authenticator=lambda *call: AuthResult(success=call[-1].password == b"sesame", handled=False),
     )
     server.start()
     home.root.mkdir(exist_ok=True)
-    home.settings.write_text(f'[email]\nhost = "127.0.0.1"\nport = {port}\nsecurity = "none"\nusername = "night"\nsender = "night@example.org"\nto = ["a@example.org"]')
+    home.settings.write_text(
+        f'[email]\nhost = "127.0.0.1"\nport = {port}\nsecurity = "none"\nusername = "night"\nsender = '
+        f'"night@example.org"\nto = ["a@example.org"]'
+    )
     monkeypatch.setenv("STACKDUST_SMTP_PASSWORD", "sesame")
     yield box
     server.stop()
@@ -77,7 +85,12 @@ def test_a_night_is_announced_by_mail_and_webhook(cli, home, mailbox, webhook):
     assert "3 new or changed" in message["Subject"]
     assert "30.7 ± 0.6 mg/m³" in message.get_content()
     assert (authorization, body["failed"], body["sections"][0]["count"]) == ("Bearer secret-token", False, 3)
-    assert not any(secret in path.read_bytes() for path in home.root.rglob("*") if path.is_file() for secret in (b"sesame", b"secret-"))
+    assert not any(
+        secret in path.read_bytes()
+        for path in home.root.rglob("*")
+        if path.is_file()
+        for secret in (b"sesame", b"secret-")
+    )
 
 
 def test_a_failed_night_is_announced(home, mailbox):
@@ -90,7 +103,11 @@ def test_a_failed_delivery_undoes_nothing_and_is_retried_only_where_it_failed(ni
     webhook.status = status
     nights.publish(reference())
     text = announce_night(nights.home).text
-    assert ("webhook failed" in text, "secret" in text, published(nights.home).verdicts[QUARRY]) == (True, False, "compliant")
+    assert ("webhook failed" in text, "secret" in text, published(nights.home).verdicts[QUARRY]) == (
+        True,
+        False,
+        "compliant",
+    )
     webhook.status, mailbox.up = 200, False
     assert "email failed" in announce_night(nights.home).text
     mailbox.up = True
@@ -114,10 +131,19 @@ def test_the_digest_lists_what_needs_attention(nights):
     nights.publish(reference())
     decide(nights.home, "approve", QUARRY, "Ann", None)
     files = reference(balance_after=("0.07618", "0.09618"), lab=("0.11629", "heavy"))
-    files["periods.csv"] = "instrument_id,measures,valid_from,valid_to\nSOON,dp,2020-01-01,2020-07-20\nLATER,dp,2020-01-01,2021-01-01\nRENEWED,dp,2020-01-01,2020-07-20\nRENEWED,dp,2020-07-21,2021-07-20\n"
+    files["periods.csv"] = (
+        "instrument_id,measures,valid_from,valid_to\nSOON,dp,2020-01-01,2020-07-20\nLATER,dp,2020-01-01,2021-01-01\nRENEWED,dp,2020-01-01,2020-07-20\nRENEWED,dp,2020-07-21,2021-07-20\n"
+    )
     nights.publish(files)
     with reading(nights.home.warehouse) as connection:
         sections = {s.key: " ".join(s.lines) for s in compose(connection, 4, date(2020, 7, 1), Digest()).sections}
     assert sections.pop("calibrations") == "SOON (dp): valid to 2020-07-20"
-    expected = {"verdicts": COATING, "possible_exceedances": QUARRY, "changed_approvals": QUARRY, "overdue": "QUARRY-1", "long_pending": COATING, "problems": "lab.csv, line 4"}
+    expected = {
+        "verdicts": COATING,
+        "possible_exceedances": QUARRY,
+        "changed_approvals": QUARRY,
+        "overdue": "QUARRY-1",
+        "long_pending": COATING,
+        "problems": "lab.csv, line 4",
+    }
     assert {key: words for key, words in expected.items() if words in sections[key]} == expected

@@ -21,12 +21,19 @@ _OF_THE_NIGHT = ("changed_at", "first_seen_at", "change_id", "ingestion_id")
 def state(home):
     """The tables, without when and in which ingestion things came."""
     tables = published(home).tables
-    return {name: sorted(frame.drop(_OF_THE_NIGHT, strict=False).iter_rows(), key=repr) for name, frame in tables.items() if name != "ingestions"}
+    return {
+        name: sorted(frame.drop(_OF_THE_NIGHT, strict=False).iter_rows(), key=repr)
+        for name, frame in tables.items()
+        if name != "ingestions"
+    }
 
 
 def same(a, b):
     def rounded(tables):
-        return {name: sorted((repr([float(f"{v:.9g}") if isinstance(v, float) else v for v in row]) for row in rows)) for name, rows in tables.items()}
+        return {
+            name: sorted(repr([float(f"{v:.9g}") if isinstance(v, float) else v for v in row]) for row in rows)
+            for name, rows in tables.items()
+        }
 
     return rounded(a) == rounded(b)
 
@@ -85,4 +92,7 @@ def kill_nights(folder, count, seed):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        print("Every kill was survived. The warehouse that each left:", dict(kill_nights(Path(scratch), int(sys.argv[1]), seed=1)))
+        print(
+            "Every kill was survived. The warehouse that each left:",
+            dict(kill_nights(Path(scratch), int(sys.argv[1]), seed=1)),
+        )

@@ -59,8 +59,16 @@ def test_each_write_fsync_and_rename_of_a_night_may_fail(tmp_path, monkeypatch, 
 def test_a_disk_that_fills_while_duckdb_writes_is_a_clear_failure(tmp_path):
     night = SecondNight(tmp_path)
     home = night.copy()
-    done = stackdust("ingest", night.inbox, "--home", home.root, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2**20, 2**20)))
-    assert (done.returncode, "could not be written" in done.stderr, "Traceback" in done.stderr) == (2, True, False), done.stderr
+    done = stackdust(
+        "ingest",
+        night.inbox,
+        "--home",
+        home.root,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2**20, 2**20)),
+    )
+    assert (done.returncode, "could not be written" in done.stderr, "Traceback" in done.stderr) == (2, True, False), (
+        done.stderr
+    )
     assert night.survives(home) == "old"
 
 

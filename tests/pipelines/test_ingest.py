@@ -27,7 +27,9 @@ def test_the_command_publishes_the_reference_verdicts_through_a_persistent_insta
     assert (done.returncode, done.stderr) == (0, "")
     assert all(words in done.stdout for words in ("compliant, 30.7", "compliant, 10.7", "no_limit", "14 new"))
     with duckdb.connect(home.warehouse, read_only=True) as connection:
-        found = connection.execute("SELECT test_id, verdict, round(concentration_mg_m3, 1) FROM tests ORDER BY 1").fetchall()
+        found = connection.execute(
+            "SELECT test_id, verdict, round(concentration_mg_m3, 1) FROM tests ORDER BY 1"
+        ).fetchall()
     assert found == [(BOILER, "no_limit", None), (COATING, "compliant", 10.7), (QUARRY, "compliant", 30.7)]
     with DagsterInstance.from_config(str(home.dagster)) as instance:
         assert [run.is_success for run in instance.get_runs()] == [True]
@@ -85,7 +87,11 @@ def test_the_code_location_has_its_graph_schedule_sensors_and_freshness(home):
     for rule in ("leak", "blank", "isokinetic", "below_blank", "filter_condition", "mass_loss", "weighing_spread"):
         assert not graph.get_check_spec(AssetCheckKey(AssetKey("qa_checks"), rule)).blocking
     schedule = defs.resolve_schedule_def("every_night")
-    assert (schedule.cron_schedule, schedule.execution_timezone, schedule.default_status.name) == ("15 3 * * *", "Europe/Warsaw", "RUNNING")
+    assert (schedule.cron_schedule, schedule.execution_timezone, schedule.default_status.name) == (
+        "15 3 * * *",
+        "Europe/Warsaw",
+        "RUNNING",
+    )
     assert defs.resolve_sensor_def("new_files").default_status.name == "STOPPED"
 
 
@@ -124,7 +130,9 @@ def test_a_second_writer_is_told_who_holds_the_home(cli, home):
     assert (status, "waiting up to" in printed, "held by `the first night`, process" in printed) == (2, True, True)
 
 
-@pytest.mark.parametrize("command", [["ingest", REFERENCE], ["verify"], ["rebuild"], ["decide", "approve", QUARRY, "--by", "A"]])
+@pytest.mark.parametrize(
+    "command", [["ingest", REFERENCE], ["verify"], ["rebuild"], ["decide", "approve", QUARRY, "--by", "A"]]
+)
 def test_a_home_of_a_newer_release_is_refused_untouched(cli, home, command):
     write(home.archive, {"HEAD": json.dumps({"format": 2, "release": "9.0", "number": 1})})
     status, printed = cli(*command, "--home", home.root)
@@ -134,10 +142,18 @@ def test_a_home_of_a_newer_release_is_refused_untouched(cli, home, command):
 
 def test_an_analyst_who_writes_to_the_warehouse_stops_nothing(cli, nights):
     nights.publish(reference(run_2=None))
-    script = "import duckdb, sys; c = duckdb.connect(sys.argv[1]); c.execute('DELETE FROM tests'); print(flush=True); input()"
-    with subprocess.Popen([sys.executable, "-c", script, nights.home.warehouse], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as analyst:
+    script = (
+        "import duckdb, sys; c = duckdb.connect(sys.argv[1]); c.execute('DELETE FROM tests'); "
+        "print(flush=True); input()"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", script, nights.home.warehouse], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as analyst:
         analyst.stdout.readline()
-        assert cli("query", "SELECT count(*) FROM tests", "--format", "csv", "--home", nights.home.root)[1].split()[1] == "3"
+        assert (
+            cli("query", "SELECT count(*) FROM tests", "--format", "csv", "--home", nights.home.root)[1].split()[1]
+            == "3"
+        )
         assert nights.publish(reference()).test()["valid_runs"] == 2
         analyst.kill()
     assert len(published(nights.home).rows("tests")) == 3

@@ -17,11 +17,61 @@ from tests.reading.helpers import FILES, UNTIDY, xls
 from tests.reading.test_locales import KINDS, as_excel_holds_it
 from tests.support import files_in
 
-SEEDS = [*KINDS.items(), *FILES.items(), *files_in(UNTIDY).items(), ("old.xls", xls(as_excel_holds_it(FILES["quarry/run-1.csv"])))]
+SEEDS = [
+    *KINDS.items(),
+    *FILES.items(),
+    *files_in(UNTIDY).items(),
+    ("old.xls", xls(as_excel_holds_it(FILES["quarry/run-1.csv"]))),
+]
 TOKENS = [
-    *(b"", b"0", b"-0", b"-1", b"1e308", b"1e-320", b"nan", b"<0.3", b"<0", b'"', b",", b";", b"\t", b"\n", b"\0", b"\xff", b"%"),
-    *(b"9999-12-31", b"0001-01-01", b"2018-02-30", b"24:00", b"00:00", b"1,234", b"blank", b"survey", b"check", b"run", b"point"),
-    *(b"Mean", b"OL", b"[g]", b"()", b"21", b"100", b"99", b"9" * 30, "²".encode(), "测".encode(), b"{}", b"'", b"item_id", b"unit"),
+    *(
+        b"",
+        b"0",
+        b"-0",
+        b"-1",
+        b"1e308",
+        b"1e-320",
+        b"nan",
+        b"<0.3",
+        b"<0",
+        b'"',
+        b",",
+        b";",
+        b"\t",
+        b"\n",
+        b"\0",
+        b"\xff",
+        b"%",
+    ),
+    *(
+        b"9999-12-31",
+        b"0001-01-01",
+        b"2018-02-30",
+        b"24:00",
+        b"00:00",
+        b"1,234",
+        b"blank",
+        b"survey",
+        b"check",
+        b"run",
+        b"point",
+    ),
+    *(
+        b"Mean",
+        b"OL",
+        b"[g]",
+        b"()",
+        b"21",
+        b"100",
+        b"99",
+        b"9" * 30,
+        "²".encode(),
+        "测".encode(),
+        b"{}",
+        b"'",
+        b"item_id",
+        b"unit",
+    ),
 ]
 _HANG_S = 120
 
@@ -42,7 +92,9 @@ def _mutated(content, rng):
             content = b"".join(parts)
         elif way == 4:
             lines = content.splitlines(keepends=True) or [b""]
-            lines[rng.randrange(len(lines))] = rng.choice([b"", *lines, *rng.choice(SEEDS)[1].splitlines(keepends=True)])
+            lines[rng.randrange(len(lines))] = rng.choice(
+                [b"", *lines, *rng.choice(SEEDS)[1].splitlines(keepends=True)]
+            )
             content = b"".join(lines)
         else:
             content = content[:at] + (b"" if way == 5 else rng.randbytes(1) + content[at + way - 6 :])
@@ -52,7 +104,10 @@ def _mutated(content, rng):
 def fuzz_once(seed, count):
     """Mutants read side by side, so that their ids collide, and then a few at a time in place of the originals."""
     rng = random.Random(seed)
-    mutants = {f"{n}/{name.rpartition('/')[2]}": _mutated(content, rng) for n, (name, content) in enumerate(rng.choices(SEEDS, k=count))}
+    mutants = {
+        f"{n}/{name.rpartition('/')[2]}": _mutated(content, rng)
+        for n, (name, content) in enumerate(rng.choices(SEEDS, k=count))
+    }
     apart = {}
     for n in range(count // 10):
         spoilt = rng.sample(sorted(FILES), 3)
@@ -64,8 +119,13 @@ def fuzz_once(seed, count):
         evidence = read_loose(files)
         tables = tables_of(assess(evidence, load_shelf({})))
         crashes = tables["problems"].filter(tables["problems"]["message"].str.starts_with("stackdust failed"))
-        assert crashes.is_empty(), (seed, [(row["message"], files[row["path"]][:2000]) for row in crashes.head(3).to_dicts()])
-        ingested = Ingested(set(evidence.files.select("path", "sha256").rows()), evidence.records["runs"].select("test_id", "run"))
+        assert crashes.is_empty(), (
+            seed,
+            [(row["message"], files[row["path"]][:2000]) for row in crashes.head(3).to_dicts()],
+        )
+        ingested = Ingested(
+            set(evidence.files.select("path", "sha256").rows()), evidence.records["runs"].select("test_id", "run")
+        )
         findings = audit(tables, ingested)
         assert findings["success"].all(), (seed, findings.filter(success=False).rows())
     return len(mutants) + 3 * (count // 10)

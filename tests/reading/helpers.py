@@ -28,13 +28,21 @@ def said(records):
     kinds = ("runs", "points", "weighings", "stacks", "permits", "instruments", "operating_hours", "reported_results")
     places = ("source", "source_line", "run_line", "field_lines", "balance_line")
     frames = {kind: records[kind].drop(places, strict=False) for kind in kinds}
-    return {kind: frame.with_columns(pl.col(pl.Float64).round_sig_figs(10)).rows() for kind, frame in frames.items() if len(frame)}
+    return {
+        kind: frame.with_columns(pl.col(pl.Float64).round_sig_figs(10)).rows()
+        for kind, frame in frames.items()
+        if len(frame)
+    }
 
 
 def laid_over_the_quarry(case):
     own = files_in(case)
     stems = {PurePosixPath(name).stem for name in own} | ({"run-1", "balance-after"} if "visit.xlsx" in own else set())
-    kept = {path: content for path, content in FILES.items() if not (path.startswith("quarry/") and PurePosixPath(path).stem in stems)}
+    kept = {
+        path: content
+        for path, content in FILES.items()
+        if not (path.startswith("quarry/") and PurePosixPath(path).stem in stems)
+    }
     return kept | {f"quarry/{name}": content for name, content in own.items()}
 
 

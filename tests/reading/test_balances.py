@@ -6,7 +6,18 @@ from tests.reading.helpers import UNTIDY, errors, read, said
 
 @pytest.mark.parametrize(
     "line",
-    ["S S    0.07618 g", "+  0.07618 g", "N     + 0.0761[8]g", "ST,+00.07618  g", "WT   +0.07618  g", "0.07618 g     NET", "ST,NT,+00.07618   g", "SI       0.07618 g", "S S 76.18 mg", "ST;+00,07618;  g"],
+    [
+        "S S    0.07618 g",
+        "+  0.07618 g",
+        "N     + 0.0761[8]g",
+        "ST,+00.07618  g",
+        "WT   +0.07618  g",
+        "0.07618 g     NET",
+        "ST,NT,+00.07618   g",
+        "SI       0.07618 g",
+        "S S 76.18 mg",
+        "ST;+00,07618;  g",
+    ],
 )
 def test_a_stable_net_reading_is_used(line):
     assert read_balance_line(line)[:2] == (pytest.approx(76.18), None)
@@ -15,9 +26,39 @@ def test_a_stable_net_reading_is_used(line):
 @pytest.mark.parametrize(
     "line",
     [
-        *("S D 0.07618 g", "S I", "S +", "S -", "+  0.07618", "H", "L", "Err 054", "Stat H", "T1 + 1.25 g", "US,+00.07618  g"),
-        *("QT,+00000003 PC", "OL,+9999999E+19", "0.07618 g ?", "1.3 g G", "1.2 g T", "0.07618 g ?NET", "Error", "ST,GS,+01.3 g"),
-        *("ST,TR,+01.2 g", "SI ? 0.07618 g", "SI ^ 0.00000 g", "v 0.00000 g", "S S -0.07618 g", "S S 0.38 ct", "S S 0.00000 g", "hello"),
+        *(
+            "S D 0.07618 g",
+            "S I",
+            "S +",
+            "S -",
+            "+  0.07618",
+            "H",
+            "L",
+            "Err 054",
+            "Stat H",
+            "T1 + 1.25 g",
+            "US,+00.07618  g",
+        ),
+        *(
+            "QT,+00000003 PC",
+            "OL,+9999999E+19",
+            "0.07618 g ?",
+            "1.3 g G",
+            "1.2 g T",
+            "0.07618 g ?NET",
+            "Error",
+            "ST,GS,+01.3 g",
+        ),
+        *(
+            "ST,TR,+01.2 g",
+            "SI ? 0.07618 g",
+            "SI ^ 0.00000 g",
+            "v 0.00000 g",
+            "S S -0.07618 g",
+            "S S 0.38 ct",
+            "S S 0.00000 g",
+            "hello",
+        ),
     ],
 )
 def test_any_other_line_is_not(line):

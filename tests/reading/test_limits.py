@@ -40,7 +40,10 @@ def test_a_file_past_a_limit_is_refused_and_the_limit_named(name):
     assert words in message
 
 
-@pytest.mark.parametrize(("name", "content"), [("report.pdf", b"%PDF-1.7\n"), ("photo.jpg", b"\xff\xd8\xff\xe0"), ("clip.mov", bytes(range(64)))])
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("report.pdf", b"%PDF-1.7\n"), ("photo.jpg", b"\xff\xd8\xff\xe0"), ("clip.mov", bytes(range(64)))],
+)
 def test_documents_and_photos_are_attachments(name, content):
     records = read(content, name)
     assert (records["sheets"]["kind"].to_list(), len(records["problems"])) == (["attachment"], 0)

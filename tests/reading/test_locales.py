@@ -20,7 +20,11 @@ LOCALES = {
 KINDS = {
     **{path: content for path, content in FILES.items() if not path.startswith("boiler")},
     "hours.csv": b"stack_id,year,operating_hours [h]\nQUARRY-1,2018,4210.5\nCOATING-1,2018,1250\n",
-    "printed.csv": b"".join(line for line in (DATA / "printed.csv").read_bytes().splitlines(True) if not re.search(rb"\.\d*0$", line.strip())),
+    "printed.csv": b"".join(
+        line
+        for line in (DATA / "printed.csv").read_bytes().splitlines(True)
+        if not re.search(rb"\.\d*0$", line.strip())
+    ),
 }
 
 
@@ -43,7 +47,9 @@ def saved(content, locale, separator=None, encoding=None):
         return f"{cell:.10g}".replace(".", decimal) if isinstance(cell, float) else cell
 
     text, width = io.StringIO(), max(map(len, rows))
-    csv.writer(text, delimiter=separator or own_separator).writerows([*map(shown, row), *[""] * (width - len(row))] for row in rows)
+    csv.writer(text, delimiter=separator or own_separator).writerows(
+        [*map(shown, row), *[""] * (width - len(row))] for row in rows
+    )
     return text.getvalue().encode(encoding or code_page)
 
 

@@ -18,10 +18,39 @@ SAME_RUN = {
     "UTF-16 without a BOM": RUN_1.encode("utf-16-le"),
     "quoted decimal commas": change(RUN_1, "99.9", '"99,9"', "0.7595", '"0,7595"'),
     "semicolons and points": RUN_1.replace(",", ";"),
-    "units after the values": change(RUN_1, "99.9,kPa", "99.9 kPa,", "17,%", "17%,", "dp [Pa]", "dp", ",4,149,", ",4,149 Pa,", ",154,", ",1.54 hPa,", ",145,", ",145Pa,", ",134,", ",134Pa,", ",141,", ",141Pa,", ",166,", ",166Pa,", ",140,", ",140Pa,", ",148,", ",148Pa,"),
-    "units in the labels": change(RUN_1, "barometric_pressure,99.9,kPa", "Barometric pressure (kPa):,99.9,", "dp [Pa]", "dp_Pa"),
-    "a units row": change(RUN_1, "duration [min],dp [Pa],stack_temperature [°C]", "duration,dp,stack_temperature\n,,min,[Pa],°C"),
-    "fields below the table": change(RUN_1, "rinse_id,A11,\n", "", "leak_post,0.10,L/min\n", "") + "\nrinse_id,A11\nLeak after,0.10,L/min\n",
+    "units after the values": change(
+        RUN_1,
+        "99.9,kPa",
+        "99.9 kPa,",
+        "17,%",
+        "17%,",
+        "dp [Pa]",
+        "dp",
+        ",4,149,",
+        ",4,149 Pa,",
+        ",154,",
+        ",1.54 hPa,",
+        ",145,",
+        ",145Pa,",
+        ",134,",
+        ",134Pa,",
+        ",141,",
+        ",141Pa,",
+        ",166,",
+        ",166Pa,",
+        ",140,",
+        ",140Pa,",
+        ",148,",
+        ",148Pa,",
+    ),
+    "units in the labels": change(
+        RUN_1, "barometric_pressure,99.9,kPa", "Barometric pressure (kPa):,99.9,", "dp [Pa]", "dp_Pa"
+    ),
+    "a units row": change(
+        RUN_1, "duration [min],dp [Pa],stack_temperature [°C]", "duration,dp,stack_temperature\n,,min,[Pa],°C"
+    ),
+    "fields below the table": change(RUN_1, "rinse_id,A11,\n", "", "leak_post,0.10,L/min\n", "")
+    + "\nrinse_id,A11\nLeak after,0.10,L/min\n",
     "a repeated header": change(RUN_1, "B,1,", TABLE.splitlines()[0] + "\nB,1,"),
     "a margin": "".join(f",,{line}\n" for line in RUN_1.splitlines()),
     "summaries and a footnote": RUN_1 + "Total,,32,,\n,Average,4,147,96.5\nSigned by the team\n",
@@ -49,7 +78,12 @@ FAULTS = {
     "a range": (change(RUN_1, ",149,", ",140-150,"), 31, "dp", "expected a number"),
     "a unit of something else": (change(RUN_1, "6,mm", "6,kg"), 10, "nozzle_diameter", "'kg' does not fit"),
     "two units": (change(RUN_1, "99.9,kPa", "99.9 kPa,hPa"), 7, "barometric_pressure", "two units"),
-    "no unit in a header": (change(AFTER, "mass [g]", "mass").splitlines()[0] + "\n11,post,2018-06-08,0.07618\n", 2, "mass", "no unit"),
+    "no unit in a header": (
+        change(AFTER, "mass [g]", "mass").splitlines()[0] + "\n11,post,2018-06-08,0.07618\n",
+        2,
+        "mass",
+        "no unit",
+    ),
     "kelvin as celsius": (change(RUN_1, "14,°C", "287,°C"), 13, "meter_temperature", "Did you mean K?"),
     "litres as cubic metres": (change(RUN_1, "0.7595", "759.5"), 11, "meter_volume", "Did you mean L?"),
     "grams as milligrams": ("item_id,pre [mg],post [mg]\n11,0.0563,0.07618\n", 2, "pre", "grams labelled as mg"),
@@ -59,13 +93,31 @@ FAULTS = {
     "no start": (change(RUN_1, "start,2018-06-06 07:32,\nend,2018-06-06 08:04,\n", ""), 1, "start", "missing"),
     "end before start": (change(RUN_1, "08:04", "07:04"), 6, "end", "before start"),
     "given twice": (RUN_1 + "meter_volume,0.3,m3\n", 39, "meter_volume", "twice"),
-    "an unknown choice": (change(RUN_1, "filter_material,quartz", "filter_condition,ripped"), 27, "filter_condition", "ok, torn, wet"),
+    "an unknown choice": (
+        change(RUN_1, "filter_material,quartz", "filter_condition,ripped"),
+        27,
+        "filter_condition",
+        "ok, torn, wet",
+    ),
     "an unknown summary": (RUN_1 + "Moyenne,,4,147,96\n", 39, "point", "summary"),
     "a second table": (RUN_1 + AFTER, 39, None, "second table"),
     "cut in the last cell": (RUN_1[:-2], 38, "stack_temperature", "cut short"),
     "cut in a field": (RUN_1[: RUN_1.index("11,\nrinse") + 1], 25, "filter_id", "cut short"),
-    "a limit with no basis": ("stack_id,valid_from,limit [mg/m3],reference_temperature [C]\nA,2020-01-01,5,0\n", 2, "basis", "dry or wet"),
-    "an instrument with no unit": ("instrument_id,measures,unit,drift\nA,weighing,,0.1\n", 2, "unit", "expected a unit"),
+    "a survey with a mass": (change(RUN_1, "method,EN 13284-1", "kind,survey"), 4, "kind", "count for nothing"),
+    "a placeholder of zero": ("item_id,pre [g],post [g]\n11,0,0\n", 2, "post", "Leave the cell empty"),
+    "next to no gas": (change(RUN_1, "0.7595", "1e-153"), 11, "meter_volume", "next to nothing"),
+    "a limit with no basis": (
+        "stack_id,valid_from,limit [mg/m3],reference_temperature [C]\nA,2020-01-01,5,0\n",
+        2,
+        "basis",
+        "dry or wet",
+    ),
+    "an instrument with no unit": (
+        "instrument_id,measures,unit,drift\nA,weighing,,0.1\n",
+        2,
+        "unit",
+        "expected a unit",
+    ),
     "either mark": ("item_id\tstage\tmass [µg]\n11\tpre\t56.300\n", 2, "mass", "56.3 or 56300"),
     "hours or minutes": (change(RUN_1, "A,1,4,", "A,1,4:00,"), 31, "duration", "h:mm:ss"),
     "a spreadsheet's error": (change(RUN_1, "A11", "#REF!"), 26, "rinse_id", "Mend the cell"),
@@ -82,7 +134,9 @@ def test_a_fault_refuses_the_file_with_its_line_and_field(name):
 
 def masses(*cells, separator=";", unit="mg", settings=None):
     rows = ["item_id", "stage", f"mass [{unit}]"], *(["A", "post", cell] for cell in cells)
-    return read("".join(separator.join(row) + "\n" for row in rows), settings=settings)["weighings"]["mass_mg"].to_list()
+    return read("".join(separator.join(row) + "\n" for row in rows), settings=settings)["weighings"][
+        "mass_mg"
+    ].to_list()
 
 
 def test_a_mark_that_could_be_either_is_settled_by_the_rest_of_the_file_or_by_settings():
@@ -100,9 +154,27 @@ def dates(*cells, settings=None):
 
 
 def test_dates_are_read_in_their_usual_spellings():
-    days = ("2018-06-08", "8.6.2018", "08.06.18", "2018/6/8", "2018年6月8日", "8 June 2018", "08-Jun-18", "Fri, June 8th, 2018", "8. Juni 2018", "8 czerwca 2018", "20180608")
+    days = (
+        "2018-06-08",
+        "8.6.2018",
+        "08.06.18",
+        "2018/6/8",
+        "2018年6月8日",
+        "8 June 2018",
+        "08-Jun-18",
+        "Fri, June 8th, 2018",
+        "8. Juni 2018",
+        "8 czerwca 2018",
+        "20180608",
+    )
     assert dates(*days) == [datetime(2018, 6, 8)] * len(days)
-    moments = ("2018-06-08T14:05:00+02:00", "Jun 8, 2018 2:05 PM", "2018/6/8 下午2:05", "2018年6月8日14时05分", "08.06.2018 14:05:00.000")
+    moments = (
+        "2018-06-08T14:05:00+02:00",
+        "Jun 8, 2018 2:05 PM",
+        "2018/6/8 下午2:05",
+        "2018年6月8日14时05分",
+        "08.06.2018 14:05:00.000",
+    )
     assert dates(*moments) == [datetime(2018, 6, 8, 14, 5)] * len(moments)
     assert dates("Jun 8, 2018 12:05 AM") == [datetime(2018, 6, 8, 0, 5)]
 
@@ -136,7 +208,9 @@ def test_unknown_fields_are_kept_and_a_misspelt_one_is_a_warning():
 
 
 def test_ids_that_spell_a_label_or_a_summary_stay_in_their_table():
-    table = "test_id,stack_id,run,kind,start\n" + "".join(f"{name},Stack,1,blank,2020-01-01\n" for name in ("oxygen", "Total", "test"))
+    table = "test_id,stack_id,run,kind,start\n" + "".join(
+        f"{name},Stack,1,blank,2020-01-01\n" for name in ("oxygen", "Total", "test")
+    )
     assert read(table)["runs"]["test_id"].to_list() == ["oxygen", "Total", "test"]
     assert read(RUN_1.replace("\nA,", "\nY,"))["points"]["line"].to_list() == ["Y"] * 4 + ["B"] * 4
 
@@ -144,17 +218,29 @@ def test_ids_that_spell_a_label_or_a_summary_stay_in_their_table():
 def test_the_nearest_settings_win_key_by_key():
     from tests.support import results_of
 
-    results = results_of({
-        "stackdust.toml": '[columns]\nNr = "item_id"\n[units]\nmass = "g"\n[defaults]\nstage = "pre"\nlaboratory = "North"',
-        "south/stackdust.toml": '[defaults]\nlaboratory = "South"',
-        "a.csv": "Nr,mass\n1,0.5\n",
-        "south/deep/b.csv": "Nr,mass\n2,0.7\n",
-    })
+    results = results_of(
+        {
+            "stackdust.toml": (
+                '[columns]\nNr = "item_id"\n[units]\nmass = "g"\n[defaults]\nstage = "pre"\nlaboratory = "North"'
+            ),
+            "south/stackdust.toml": '[defaults]\nlaboratory = "South"',
+            "a.csv": "Nr,mass\n1,0.5\n",
+            "south/deep/b.csv": "Nr,mass\n2,0.7\n",
+        }
+    )
     found = [(row["item_id"], row["mass_mg"], row["stage"], row["laboratory"]) for row in results.rows("weighings")]
     assert found == [("1", 500, "pre", "North"), ("2", 700, "pre", "South")]
 
 
-@pytest.mark.parametrize(("settings", "key"), [('date_ordre = "dmy"', "date_ordre"), ('encoding = "klingon"', "encoding"), ('[columns]\nA = "mas"', "columns.A"), ("[", "TOML")])
+@pytest.mark.parametrize(
+    ("settings", "key"),
+    [
+        ('date_ordre = "dmy"', "date_ordre"),
+        ('encoding = "klingon"', "encoding"),
+        ('[columns]\nA = "mas"', "columns.A"),
+        ("[", "TOML"),
+    ],
+)
 def test_faulty_settings_refuse_the_files_under_them(settings, key):
     records = read(RUN_1, settings=settings)
     assert (said(records), [key in message for _, _, message in errors(records)]) == ({}, [True, True])

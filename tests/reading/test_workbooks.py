@@ -77,7 +77,9 @@ def test_a_labs_own_form_is_read_through_a_map_of_its_cells():
     ]
     lab = [line.split(",") for line in AFTER.splitlines()]
     records = read(xlsx(Form1=form, Lab=lab), "visit.xlsx", OWN_FORM)
-    run = records["runs"].select("test_id", "run", "started_at", "barometric_pressure_pa", "meter_factor", "meter_volume_m3")
+    run = records["runs"].select(
+        "test_id", "run", "started_at", "barometric_pressure_pa", "meter_factor", "meter_volume_m3"
+    )
     assert run.rows() == [("T-9", "2", datetime(2020, 3, 10, 9, 30), 99_900, 0.98, 0.7595)]
     assert records["points"].select("source_line", "dp_pa").rows() == [(7, 149), (8, 154)]
     assert (len(records["weighings"]), errors(records)) == (6, [])

@@ -9,7 +9,20 @@ from stackdust.report.document import Steps
 from stackdust.report.explain import explanation
 from stackdust.warehouse.connection import reading
 from stackdust.warehouse.dossier import dossier_of
-from tests.support import BOILER, COATING, QUARRY, Case, a_blank, a_permit, a_run, calibration, exact_but, files_of, ingest, write
+from tests.support import (
+    BOILER,
+    COATING,
+    QUARRY,
+    Case,
+    a_blank,
+    a_permit,
+    a_run,
+    calibration,
+    exact_but,
+    files_of,
+    ingest,
+    write,
+)
 
 
 def dossier(home, test_id):
@@ -39,15 +52,27 @@ def test_the_trail_leads_from_file_and_line_to_the_verdict(cli, reference_home):
 
 @pytest.mark.parametrize("test_id", [QUARRY, COATING, BOILER])
 def test_every_printed_formula_gives_its_printed_result(reference_home, test_id):
-    steps = [step for block in explanation(dossier(reference_home, test_id)) if isinstance(block, Steps) for step in block.steps if step.numbers]
+    steps = [
+        step
+        for block in explanation(dossier(reference_home, test_id))
+        if isinstance(block, Steps)
+        for step in block.steps
+        if step.numbers
+    ]
     assert len(steps) > 7
     for step in steps:
-        python = step.numbers.translate(str.maketrans({"·": "*", "−": "-", "^": "**", "√": "sqrt"})).replace("none", "0")
-        assert eval(python, {"sqrt": math.sqrt, "exp": math.exp}) == pytest.approx(float(step.result.split()[0]), rel=2e-5), step
+        python = step.numbers.translate(str.maketrans({"·": "*", "−": "-", "^": "**", "√": "sqrt"})).replace(
+            "none", "0"
+        )
+        assert eval(python, {"sqrt": math.sqrt, "exp": math.exp}) == pytest.approx(
+            float(step.result.split()[0]), rel=2e-5
+        ), step
 
 
 def test_an_unknown_test_or_run_is_named(cli, reference_home):
-    assert cli("explain", "Q-2018", "--home", reference_home.root) [1].startswith(f"stackdust: There is no test 'Q-2018'. The nearest are {QUARRY}")
+    assert cli("explain", "Q-2018", "--home", reference_home.root)[1].startswith(
+        f"stackdust: There is no test 'Q-2018'. The nearest are {QUARRY}"
+    )
     assert "survey, 1, 2, blank" in cli("explain", QUARRY, "9", "--home", reference_home.root)[1]
 
 
@@ -68,7 +93,12 @@ def simulated(tmp_path_factory):
 
 def simulation(home, name, **options):
     own = dossier(home, name)
-    return simulate(own["workings"][0], [row for row in own["uncertainty_budget"] if row["measurand"] == "concentration"], 50, **options)
+    return simulate(
+        own["workings"][0],
+        [row for row in own["uncertainty_budget"] if row["measurand"] == "concentration"],
+        50,
+        **options,
+    )
 
 
 @pytest.mark.parametrize(
@@ -88,6 +118,10 @@ def test_the_simulated_interval_is_the_analytic_one(simulated, name, interval, h
 
 
 def test_the_simulation_is_seeded_and_says_when_the_linear_interval_fails(simulated, cli):
-    assert simulation(simulated, "normal", draws=1000) == simulation(simulated, "normal", draws=1000) != simulation(simulated, "normal", draws=1000, seed=2)
+    assert (
+        simulation(simulated, "normal", draws=1000)
+        == simulation(simulated, "normal", draws=1000)
+        != simulation(simulated, "normal", draws=1000, seed=2)
+    )
     assert simulation(simulated, "at the detection limit").below_zero == pytest.approx(0.1587, abs=0.002)
     assert "does not hold" in cli("explain", "high oxygen", "--monte-carlo", "--home", simulated.root)[1]

@@ -92,6 +92,7 @@ CASES = {
         Case(spoilt(runs_of(40, 56)), permit=a_permit(decision_rule=RULES[2]), instruments=exact_but(2)),
         DOUBT,
     ),
+    "a lost filter cancels nothing": (Case([*spoilt(runs_of(40, 200)), a_run(-150, run="3")]), DOUBT),
     "low invalid run": (Case(spoilt(runs_of(60, 5))), OVER),
 }
 

@@ -20,9 +20,16 @@ from tests.support import BOILER, QUARRY, published, reference
 
 
 def test_a_copy_works_by_itself_with_every_table_and_column_commented(reference_home, tmp_path):
-    with duckdb.connect(shutil.copy(reference_home.warehouse, tmp_path / "elsewhere.duckdb"), read_only=True) as connection:
-        described = connection.execute("SELECT table_name, column_name, data_type, comment FROM duckdb_columns() WHERE NOT internal").fetchall()
-        relations = connection.execute("SELECT table_name, comment FROM duckdb_tables() UNION ALL SELECT view_name, comment FROM duckdb_views() WHERE NOT internal").fetchall()
+    with duckdb.connect(
+        shutil.copy(reference_home.warehouse, tmp_path / "elsewhere.duckdb"), read_only=True
+    ) as connection:
+        described = connection.execute(
+            "SELECT table_name, column_name, data_type, comment FROM duckdb_columns() WHERE NOT internal"
+        ).fetchall()
+        relations = connection.execute(
+            "SELECT table_name, comment FROM duckdb_tables() UNION ALL SELECT view_name, comment FROM "
+            "duckdb_views() WHERE NOT internal"
+        ).fetchall()
         assert connection.execute("SELECT count(*) FROM compliance_status").fetchone() == (3,)
     assert [row for row in (*described, *relations) if not row[-1]] == []
     assert {kind for _, name, kind, _ in described if name.endswith("_on")} == {"DATE"}
@@ -62,7 +69,9 @@ BROKEN = {
 @pytest.fixture(scope="module")
 def sound():
     evidence = read_loose(reference())
-    ingested = Ingested(set(evidence.files.select("path", "sha256").rows()), evidence.records["runs"].select("test_id", "run"))
+    ingested = Ingested(
+        set(evidence.files.select("path", "sha256").rows()), evidence.records["runs"].select("test_id", "run")
+    )
     return tables_of(assess(evidence, load_shelf({}))), ingested
 
 
@@ -75,7 +84,9 @@ def test_the_audit_catches_a_broken_invariant(sound, says):
 def test_a_failed_audit_keeps_the_old_warehouse(nights, monkeypatch):
     nights.publish(reference(run_2=None))
     before = nights.home.warehouse.read_bytes()
-    monkeypatch.setattr(night, "tables_of", lambda assessment: (tables := tables_of(assessment)) | cut("uncertainty_budget")(tables))
+    monkeypatch.setattr(
+        night, "tables_of", lambda assessment: (tables := tables_of(assessment)) | cut("uncertainty_budget")(tables)
+    )
     with pytest.raises(StackdustError, match="shares add up to 100"):
         nights.publish(reference())
     assert nights.home.warehouse.read_bytes() == before
@@ -96,7 +107,12 @@ def test_query_writes_every_format(cli, reference_home, tmp_path):
         return printed
 
     assert query().splitlines()[-1].split() == [QUARRY, "2018-06-06", "30.71", "=1+1"]
-    assert json.loads(query("--format", "json"))[0] == {"test_id": BOILER, "tested_on": "2020-01-15", "c": None, "text": "=1+1"}
+    assert json.loads(query("--format", "json"))[0] == {
+        "test_id": BOILER,
+        "tested_on": "2020-01-15",
+        "c": None,
+        "text": "=1+1",
+    }
     assert list(csv.reader(io.StringIO(query("--format", "csv"))))[1] == [BOILER, "2020-01-15", "", "'=1+1"]
     query("--output", tmp_path / "a.parquet")
     query("--format", "xlsx", "--output", tmp_path / "a.xlsx")
@@ -107,7 +123,16 @@ def test_query_writes_every_format(cli, reference_home, tmp_path):
 
 @pytest.mark.parametrize(
     "sql",
-    ["DELETE FROM tests", "CREATE TABLE t AS SELECT 1", "COPY tests TO '{out}'", "EXPLAIN ANALYZE COPY tests TO '{out}'", "SELECT 1; DROP TABLE runs", "SELEC", "SELECT nothing FROM tests", ""],
+    [
+        "DELETE FROM tests",
+        "CREATE TABLE t AS SELECT 1",
+        "COPY tests TO '{out}'",
+        "EXPLAIN ANALYZE COPY tests TO '{out}'",
+        "SELECT 1; DROP TABLE runs",
+        "SELEC",
+        "SELECT nothing FROM tests",
+        "",
+    ],
 )
 def test_query_changes_nothing_and_fails_with_a_message(cli, reference_home, tmp_path, sql):
     before = reference_home.warehouse.read_bytes()

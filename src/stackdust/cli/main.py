@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from stackdust import __version__
-from stackdust.cli import explain, files, ingest, plan, query, record, serve
+from stackdust.cli import dashboard, explain, files, ingest, plan, query, record, report, serve
 from stackdust.cli.options import COULD_NOT_RUN, note
 from stackdust.schemas.errors import explained
 
@@ -24,6 +24,9 @@ for command in (
     record.verify,
     record.rebuild,
     serve.serve,
+    dashboard.dashboard,
+    report.report,
+    dashboard.demo,
 ):
     app.command()(command)
 

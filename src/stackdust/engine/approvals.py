@@ -54,7 +54,7 @@ def _in_order(rows: list[Row], names: list[str]) -> list[list[Any]]:
     return sorted(values, key=lambda row: [f"{v:.6e}" if isinstance(v, float) else repr(v) for v in row])
 
 
-def _equal(a: Any, b: Any) -> bool:
+def same_value(a: Any, b: Any) -> bool:
     return (
         math.isclose(a, b, rel_tol=TOLERANCE, abs_tol=1e-12)
         if isinstance(a, float) and isinstance(b, float)
@@ -62,17 +62,15 @@ def _equal(a: Any, b: Any) -> bool:
     )
 
 
-def same_as_signed(snapshot: Mapping[str, list[Row]], current: Mapping[str, list[Row]]) -> bool:
+def same_rows(signed: list[Row], now: list[Row], columns: list[str]) -> bool:
     """Columns that a later release adds are not in the snapshot, and make no difference."""
-    for table, columns in SIGNED.items():
-        signed, now = snapshot[table], current.get(table, [])
-        if len(signed) != len(now):
-            return False
-        names = [name for name in columns if signed and name in signed[0]]
-        for before, after in zip(_in_order(signed, names), _in_order(now, names), strict=True):
-            if not all(map(_equal, before, after)):
-                return False
-    return True
+    names = [name for name in columns if signed and name in signed[0]]
+    pairs = zip(_in_order(signed, names), _in_order(now, names), strict=False)
+    return len(signed) == len(now) and all(all(map(same_value, before, after)) for before, after in pairs)
+
+
+def same_as_signed(snapshot: Mapping[str, list[Row]], current: Mapping[str, list[Row]]) -> bool:
+    return all(same_rows(snapshot[table], current.get(table, []), columns) for table, columns in SIGNED.items())
 
 
 def decision_tables(ledger: Ledger, tables: Frames) -> Frames:

@@ -9,10 +9,12 @@ from stackdust.engine.context import with_context
 from stackdust.engine.gaps import with_awaits
 from stackdust.engine.measure import Measured, measure
 from stackdust.linking.link import Linked, link
+from stackdust.linking.runs import FIRST_RUN
 from stackdust.metrology import budgets, masses
 from stackdust.metrology.components import components_of
 from stackdust.reading.evidence import Evidence
 from stackdust.rules.checks import qa_checks, with_status
+from stackdust.rules.reported import judge_reported
 from stackdust.rules.shelf import Shelf
 from stackdust.rules.verdicts import judge_tests
 
@@ -85,13 +87,9 @@ def _with_blank_status(blanks: pl.DataFrame, samples: pl.DataFrame, checks: pl.D
 
 def judge(linked: Linked, propagated: Propagated, checked: Checked) -> pl.DataFrame:
     """A row per test, with its result and verdict."""
-    named = (
-        linked.runs.sort(col("kind") != "sample", "started_at", "run")
-        .unique("test_id", keep="first")
-        .select("test_id", "method")
-    )
+    named = linked.runs.sort(FIRST_RUN).unique("test_id", keep="first").select("test_id", "method")
     tests = linked.tests.drop("method").join(named, on="test_id", how="left", maintain_order="left")
-    return judge_tests(tests, checked.samples, propagated.terms)
+    return judge_reported(judge_tests(tests, checked.samples, propagated.terms), linked.registers["reported_results"])
 
 
 def assess(evidence: Evidence, shelf: Shelf) -> Assessment:

@@ -93,19 +93,27 @@ def _prepared(runs: pl.DataFrame, calibrated: pl.DataFrame) -> pl.DataFrame:
 def _without_doubtful_masses(runs: pl.DataFrame, gains: pl.DataFrame) -> pl.DataFrame:
     """No net mass for a run on hold, with a doubtful item, or whose lab contradicts its own weighings."""
 
-    def differs(weighed: pl.Expr, stated: str, below: str) -> pl.Expr:
-        gap = pl.coalesce((weighed - col(stated)).abs(), weighed - col(below))
-        return gap > SAME_MASS_MG + _ROUNDING * weighed.abs()
+    def differs(stated: str, below: str, whole: pl.Expr, so_far: pl.Expr) -> pl.Expr:
+        """What is weighed so far may fall short of the lab's figure, but not exceed it."""
+        gap = pl.coalesce((whole - col(stated)).abs(), so_far - pl.coalesce(stated, below))
+        return gap > SAME_MASS_MG + _ROUNDING * so_far.abs()
 
-    parts = col("filter_net_mg") + col("rinse_net_mg")
+    roles = ("filter", "rinse")
     # A whole mass may exceed the parts by a rinse that the run does not name.
-    comparable = pl.when(
-        col("has_rinse") | col("whole_head") | (parts > pl.coalesce("stated_dust_mass_mg", "dust_below_mg"))
-    ).then(parts)
+    parts = pl.when(col("has_rinse") | col("whole_head")).then(col("filter_net_mg") + col("rinse_net_mg"))
+    so_far = pl.sum_horizontal(pl.coalesce(f"{role}_gain_mg", f"{role}_so_far_mg") for role in roles)
     contradicted = pl.coalesce(
-        pl.when(differs(col("filter_weighed_mg"), "filter_gain_mg", "filter_below_mg")).then(pl.lit("filter_gain")),
-        pl.when(differs(col("rinse_weighed_mg"), "rinse_gain_mg", "rinse_below_mg")).then(pl.lit("rinse_gain")),
-        pl.when(differs(comparable, "stated_dust_mass_mg", "dust_below_mg")).then(pl.lit("dust_mass")),
+        *(
+            pl.when(
+                differs(f"{role}_gain_mg", f"{role}_below_mg", col(f"{role}_weighed_mg"), col(f"{role}_so_far_mg"))
+            ).then(pl.lit(f"{role}_gain"))
+            for role in roles
+        ),
+        pl.when(
+            differs(
+                "stated_dust_mass_mg", "dust_below_mg", parts, pl.when(parts.is_not_null() | (so_far > 0)).then(so_far)
+            )
+        ).then(pl.lit("dust_mass")),
     )
     doubts = gains.drop_nulls("doubt").group_by("run_id").agg(item_doubt=col("doubt").min())
     trusted = ~_HELD & col("contradicted").is_null() & col("item_doubt").is_null()

@@ -6,8 +6,9 @@ from polars import col
 from stackdust.engine.assess import Assessment
 from stackdust.engine.gaps import run_problems
 from stackdust.engine.provenance import source_files, test_sources
+from stackdust.engine.recheck import audit_findings
 from stackdust.linking.problems import gathered
-from stackdust.linking.runs import RUN
+from stackdust.linking.runs import FIRST_RUN, RUN
 from stackdust.linking.sites import STACK
 from stackdust.linking.versions import placed
 from stackdust.metrology.equation import NO_OXYGEN_CORRECTION_FROM_PCT
@@ -25,7 +26,7 @@ def tables_of(assessment: Assessment) -> Frames:
         return frame.hstack(names[frame["run_id"]])
 
     registers = {name: rows.with_columns(**_SOURCE) for name, rows in linked.registers.items()}
-    tests = _tests(assessment)
+    runs, tests = _runs(assessment), _tests(assessment)
     stacks = _stacks(registers, tests)
     places = linked.sheets.select("origin", source_path="path")
     files = source_files(assessment)
@@ -36,7 +37,7 @@ def tables_of(assessment: Assessment) -> Frames:
     ]
     frames = {
         **registers,
-        "runs": _runs(assessment),
+        "runs": runs,
         "tests": tests,
         "stacks": stacks,
         "sites": stacks.drop_nulls("site_id").group_by("site_id").agg(col("site_name").min()).sort("site_id"),
@@ -62,6 +63,7 @@ def tables_of(assessment: Assessment) -> Frames:
         )
         .join(places, on="origin", how="left", maintain_order="left")
         .rename({"day": "used_on"}),
+        "audit_findings": audit_findings(assessment, runs, tests),
         "test_sources": test_sources(assessment),
         "extra_fields": placed(
             assessment.evidence.records["extra_fields"], current.unique(["path", "source"])
@@ -94,14 +96,13 @@ def _runs(assessment: Assessment) -> pl.DataFrame:
 
 
 def _tests(assessment: Assessment) -> pl.DataFrame:
-    first = assessment.checked.samples.sort("started_at").unique("test_id", keep="first")
+    first = assessment.checked.samples.sort(FIRST_RUN).unique("test_id", keep="first")
     reference = first.select("test_id", "started_at", "standard_temperature_c", "standard_pressure_pa")
     return assessment.tests.join(reference, on="test_id", how="left", maintain_order="left").with_columns(
         reference_temperature_c=pl.coalesce("reference_temperature_c", "standard_temperature_c"),
         reference_pressure_pa=pl.coalesce("reference_pressure_pa", "standard_pressure_pa"),
         reference_o2_pct=pl.when(col("reference_o2_pct") < NO_OXYGEN_CORRECTION_FROM_PCT).then("reference_o2_pct"),
         permit_valid_from="valid_from",
-        origin=pl.lit("computed"),
         approval=pl.lit("draft"),
         **dict.fromkeys(("approval_version", "approved_by", "approved_at")),
     )

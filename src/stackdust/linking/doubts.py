@@ -1,4 +1,4 @@
-"""Weighings that cannot be trusted to be a run's own, and items that lack them for a reason we can name."""
+"""Weighings that cannot be trusted to be a run's own."""
 
 import polars as pl
 from polars import col
@@ -10,6 +10,10 @@ from stackdust.schemas.expressions import at_most, listed, shown
 
 SAME_MASS_MG = 0.5
 """Readings of one item further apart than this are not repeats of one weighing."""
+
+_OF_GAIN_ON_ONE_DAY, _OF_GAIN_ACROSS_DAYS = 0.5, 0.2
+"""Readings that differ by this much of the item's gain cannot be averaged."""
+_LONGEST_WEIGHING = pl.duration(days=7)
 
 _SPREAD = col("mass_mg").max() - col("mass_mg").min()
 _FAR_APART = ~at_most(_SPREAD, SAME_MASS_MG)
@@ -29,6 +33,7 @@ def doubtful_occasions(
             "sheet",
             "source_line",
             "sha256",
+            "latest",
             field=pl.lit(field),
             doubt=doubt,
             advice=pl.lit(advice),
@@ -53,7 +58,7 @@ def doubtful_occasions(
                 "Give the right one a higher revision, correct the other, or withdraw its file.",
             ),
             (
-                _two_uses(repeated, readings, occasions),
+                pl.concat([_two_uses(repeated, readings, occasions), _unlike(repeated, usable)], how="diagonal"),
                 "stage",
                 pl.format(
                     "item {} has {} weighings {} mg apart, which may belong to different uses",
@@ -61,7 +66,7 @@ def doubtful_occasions(
                     "stage",
                     shown(col("apart")),
                 ),
-                "Add stage, test_id and the time of day.",
+                "Check their stage and date, add test_id, or mark a wrong one with stable = no.",
             ),
             (
                 _out_of_order(usable),
@@ -71,7 +76,7 @@ def doubtful_occasions(
             ),
         )
     )
-    doubts = doubts.join(occasions.select("occasion", "test_id"), on="occasion").sort("path", "source_line")
+    doubts = doubts.join(occasions.select("occasion", "test_id"), on="occasion").unique().sort("path", "source_line")
     scattered = (
         repeated.filter("used")
         .join(doubts, on="occasion", how="anti")
@@ -134,117 +139,29 @@ def _two_uses(repeated: pl.DataFrame, readings: pl.DataFrame, occasions: pl.Data
     )
 
 
+def _unlike(repeated: pl.DataFrame, usable: pl.DataFrame) -> pl.DataFrame:
+    """Readings so far apart that their mean would hide much of the catch, as that of another use's would.
+
+    A post weighing from well before those averaged is compared too, since the later ones may have displaced it.
+    """
+    gains = (
+        usable.join(repeated, on="occasion", how="semi")
+        .group_by("occasion")
+        .agg(widest=pl.when(col("stage").n_unique() == 2).then(_SPREAD))
+    )
+    displaced = (col("stage") == "post") & (
+        col("weighed_at").max().over(OF_STAGE) - col("weighed_at") > _LONGEST_WEIGHING
+    )
+    share = pl.when(col("day").n_unique().over(OF_STAGE) > 1).then(_OF_GAIN_ACROSS_DAYS).otherwise(_OF_GAIN_ON_ONE_DAY)
+    return (
+        repeated.filter(col("used") | displaced)
+        .join(gains, on="occasion")
+        .with_columns(apart=_SPREAD.over(OF_STAGE))
+        .filter(_FAR_APART.over(OF_STAGE), col("apart") > share * col("widest"), col("recency") == 0)
+    )
+
+
 def _out_of_order(usable: pl.DataFrame) -> pl.DataFrame:
     day = col("weighed_at").dt.date()
     first_post = pl.when(col("stage") == "post").then(day).min().over("occasion")
     return usable.filter((col("stage") == "pre") & (day > first_post) & ~col("paired"))
-
-
-def _folded(item: pl.Expr) -> pl.Expr:
-    return item.str.to_lowercase().str.replace_all(r"(^|\D)0+(\d)", "${1}${2}")
-
-
-def lacking_items(
-    items: pl.DataFrame, doubtful: pl.DataFrame, readings: pl.DataFrame, runs: pl.DataFrame
-) -> pl.DataFrame:
-    """Problems for items whose weighings will not come by waiting, and for weighings that no run asks for."""
-    weighed = readings.filter("used").group_by("occasion").agg(stages=col("stage").n_unique())
-    lacking = items.join(weighed.filter(col("stages") == 2), on="occasion", how="anti")
-    lacking = lacking.join(doubtful, on="occasion", how="anti")
-    place = runs.select("run_id", "run", "path", "sheet", "source_line", "field_lines", "sha256")
-    unplaced = readings.filter(col("occasion").is_null(), col("stage").ne_missing("check"))
-    lookalikes = (
-        lacking.join(place, on="run_id")
-        .with_columns(folded=_folded(col("item_id")))
-        .join(
-            unplaced.unique("item_id", keep="first", maintain_order=True).select(
-                folded=_folded(col("item_id")), other="item_id", place=PLACE
-            ),
-            on="folded",
-        )
-        .filter(col("other") != col("item_id"))
-    )
-    misspelt = pl.format(
-        "item '{}' lacks weighings, but {} weighs '{}'. Ids are text, so zeros and case count; correct one of them.",
-        "item_id",
-        "place",
-        "other",
-    )
-    of_test = items.select("occasion", "test_id").unique()
-    only_unusable = (
-        readings.filter(~USABLE)
-        .join(readings.filter("used"), on=OF_STAGE, how="anti")
-        .drop("test_id")
-        .join(of_test, on="occasion")
-        .unique(OF_STAGE, keep="last", maintain_order=True)
-    )
-    unusable = pl.format(
-        "item {} has no usable {} reading: {} is {}. Expected a stable net mass; weigh it again or correct the line.",
-        "item_id",
-        "stage",
-        ("'" + col("balance_line") + "'").fill_null("this one"),
-        "unusable",
-    )
-    unasked = (
-        unplaced.filter(
-            col("test_id").is_not_null(), col("test_id").is_in(runs["test_id"].implode()) | (col("stage") == "post")
-        )
-        .join(items, on=["test_id", "item_id"], how="anti")
-        .unique(["test_id", "item_id"], keep="first", maintain_order=True)
-    )
-    stray = pl.format(
-        "item {} is weighed for test {}, but no run of that test names it, so its dust is in no result. "
-        "Add it to a run's filter_id or rinse_id, or correct the id.",
-        "item_id",
-        "test_id",
-    )
-    twice = (
-        lacking.filter(col("role") == "filter")
-        .join(items.filter(pl.len().over("test_id", "item_id") > 1), on="occasion", how="semi")
-        .join(place, on="run_id")
-    )
-    shared = pl.format(
-        "filter {} is named by several runs of the test, with no weighings between them. Correct the id.", "item_id"
-    )
-    return gathered(
-        [
-            *(
-                problems(lookalikes.filter(col("role") == role), "error", f"{role}_id", misspelt)
-                for role in ("filter", "rinse")
-            ),
-            problems(only_unusable, "error", "mass", unusable),
-            problems(unasked, "warning", "item_id", stray),
-            problems(twice, "warning", "filter_id", shared),
-            _used_again(lacking, items, readings, place),
-        ]
-    )
-
-
-def _used_again(
-    lacking: pl.DataFrame, items: pl.DataFrame, readings: pl.DataFrame, place: pl.DataFrame
-) -> pl.DataFrame:
-    """Two tests name an item in turn, the first has no post weighing and the second no pre weighing."""
-    stages = readings.filter("used").group_by("occasion").agg(has=col("stage").min())
-    turns = (
-        items.join(lacking, on="item_id", how="semi")
-        .unique("occasion")
-        .join(stages, on="occasion", how="left")
-        .with_columns(has=pl.when(col("occasion").is_in(lacking["occasion"].implode())).then("has"))
-        .sort("started_at", "occasion")
-    )
-    beside = ["item_id", "laboratory"]
-    opens = (col("has") == "pre") & (col("has").shift(-1).over(beside) == "post")
-    closes = (col("has") == "post") & (col("has").shift(1).over(beside) == "pre")
-    other = (
-        pl.when(opens)
-        .then(col("test_id").shift(-1).over(beside))
-        .when(closes)
-        .then(col("test_id").shift(1).over(beside))
-    )
-    pairs = turns.with_columns(other=other).filter(col("other") != col("test_id")).join(place, on="run_id")
-    message = pl.format(
-        "item {} is also used by test {}, with no weighings between the two uses. Correct the id, or add them.",
-        "item_id",
-        "other",
-    )
-    return problems(pairs, "error", col("role") + "_id", message)

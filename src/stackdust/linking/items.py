@@ -7,7 +7,7 @@ may share it. A reading with a date and no time may have been made at any time o
 import polars as pl
 from polars import col
 
-from stackdust.linking.versions import DATE_ONLY, highest_revision
+from stackdust.linking.versions import DATE_ONLY
 from stackdust.schemas.fields import LIST_SEPARATOR
 from stackdust.schemas.inputs import WEIGHINGS
 
@@ -135,7 +135,7 @@ def assign(weighings: pl.DataFrame, occasions: pl.DataFrame) -> tuple[pl.DataFra
     own = own.join(candidates.group_by("scope").agg(choices=pl.len(), only=col("occasion").first()), on="scope")
     stage, dated = col("stage"), col("from").is_not_null()
     # With one occasion to choose from, a staged reading that names its test, or has no date of its own, is placed.
-    certain = (col("choices") == 1) & stage.is_not_null() & (col("tagged") | col("paired") | ~dated)
+    certain = (col("choices") == 1) & stage.is_not_null() & (col("tagged") | ~dated)
     by_date = _by_date(own.filter(dated, ~certain), candidates, own.filter(dated, USABLE, ~col("paired")))
     own = own.join(by_date, on="weighing", how="left")
     both = col("next").is_not_null() & col("last").is_not_null()
@@ -177,7 +177,14 @@ def _counted_once(readings: pl.DataFrame) -> pl.DataFrame:
     moment = ["item_id", "occasion", "stage", "weighed_at", "unplaced_test"]
     same = [*moment, "mass_mg", "unusable"]
     readings = readings.with_columns(unplaced_test=pl.when(col("occasion").is_null()).then("test_id")).sort("weighing")
-    readings = highest_revision(readings, ["item_id", "occasion", "stage", "unplaced_test"])
+    if readings["revision"].is_not_null().any():
+        # A revision that only its date has placed here speaks for that day alone.
+        revision, use = col("revision").fill_null(0), ["item_id", "occasion", "stage", "unplaced_test"]
+        of_any_day = pl.when(col("test_id").is_not_null() | col("weighed_at").is_null()).then(revision)
+        readings = readings.filter(
+            revision
+            >= pl.max_horizontal(of_any_day.max().over(use), revision.max().over(*use, col("weighed_at").dt.date()))
+        )
     if not readings.select(pl.struct("item_id", "occasion", "stage").is_duplicated().any()).item():
         return readings.drop("unplaced_test").with_columns(position=pl.lit(0, pl.Int64))
     place = pl.int_range(pl.len())

@@ -6,13 +6,23 @@ import polars as pl
 from polars import col
 
 from stackdust.linking import doubts, items, refusals, registers, sites, suspended, versions
+from stackdust.linking.calibrations import calibrations_of
+from stackdust.linking.lacking import lacking_items
 from stackdust.linking.problems import PROBLEMS, gathered, problems
-from stackdust.linking.runs import RUN, current_runs, points_of, repeated_runs, tests_of, with_rule_books
+from stackdust.linking.reported import reported_tests
+from stackdust.linking.runs import (
+    RUN,
+    current_runs,
+    points_of,
+    repeated_runs,
+    scattered_runs,
+    tests_of,
+    with_rule_books,
+)
 from stackdust.linking.sites import STACK
 from stackdust.reading.evidence import Evidence
 from stackdust.schemas import inputs
 from stackdust.schemas.expressions import listed
-from stackdust.schemas.fields import LIST_SEPARATOR
 
 _NOT_CARRIED = (*STACK, "revision", "notes")
 PERMIT_COLUMNS = [name for name in inputs.PERMITS.column_names if name not in _NOT_CARRIED]
@@ -41,11 +51,17 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
     """`books` has a row of constants for each spelling of each method."""
     records = evidence.records
     sheets = versions.sheets_of(evidence)
-    refused = refusals.open_refusals(records, sheets)
-    named = refusals.suspensions(records, sheets, refused, evidence.skipped)
+    refused, mentions = refusals.open_refusals(records, sheets)
+    named = refusals.suspensions(records, sheets, refused, mentions, evidence.skipped)
     ever = {kind: versions.placed(records[kind.name], sheets) for kind in inputs.FILE_KINDS}
     ever[inputs.RUNS] = ever[inputs.RUNS].with_columns(col("kind").fill_null("sample"))
-    standing = versions.standing_runs(ever[inputs.RUNS])
+    voided = pl.DataFrame(
+        [(*run, reason) for run, reason in evidence.voided.items()],
+        schema=dict.fromkeys((*RUN, "void_reason"), pl.String),
+        orient="row",
+    )
+    standing = versions.standing_runs(ever[inputs.RUNS]).join(voided, on=RUN, how="left")
+    standing = standing.with_columns(void=col("void_reason").is_not_null())
 
     registered = [ever[inputs.STACKS].filter("latest"), named.filter(col("kind") == "stacks")]
     known = sites.known_stacks(
@@ -60,8 +76,10 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
     tests = tests_of(runs)
     runs, method_problems = with_rule_books(runs, tests, books)
     unread = suspended.unread_tests(named, tests)
-    unread = sites.with_sites(unread, unread, ["test_id", "stack_id"], known).drop("pack", "ambiguity")
-    tests = _with_stack_and_permit(pl.concat([tests, unread], how="diagonal"), current)
+    unread = sites.with_sites(unread, known).drop("came", "ambiguity")
+    tests = pl.concat([tests, unread], how="diagonal").with_columns(origin=pl.lit("computed"))
+    only_reported, reported_problems = reported_tests(current["reported_results"], tests)
+    tests = _with_stack_and_permit(pl.concat([tests, only_reported], how="diagonal"), current)
 
     run_items = items.items_of(runs)
     occasions = items.occasions_of(run_items)
@@ -69,7 +87,7 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
     weighings = items.mark_used(weighings, occasions)
     doubtful, doubt_problems = doubts.doubtful_occasions(weighings, contested, occasions)
     instruments = current["instruments"].join(named, on="instrument_id", how="anti")
-    calibrations = _calibrations(runs, run_items, weighings, instruments)
+    calibrations = calibrations_of(runs, run_items, weighings, instruments)
 
     waiting = suspended.suspended_tests(named, tests, occasions)
     tests = tests.join(
@@ -77,15 +95,17 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
         on="test_id",
         how="left",
     )
-    runs = _with_holds(runs, tests, calibrations, suspended.superseded_runs(named, runs), evidence)
+    runs = _with_holds(runs, tests, calibrations, suspended.superseded_runs(named, runs))
     found = [
         _reading_problems(evidence, sheets, refused, waiting, runs, weighings),
         *(found for _, found in settled.values()),
         run_problems,
         method_problems,
+        reported_problems,
+        scattered_runs(runs),
         repeated_runs(runs),
         doubt_problems,
-        doubts.lacking_items(run_items, doubtful, weighings, runs),
+        lacking_items(run_items, doubtful, weighings, runs),
         _unregistered(runs, current),
     ]
     return Linked(
@@ -118,53 +138,11 @@ def _with_stack_and_permit(tests: pl.DataFrame, current: dict[str, pl.DataFrame]
     ).join(current["stacks"].select(*STACK, *STACK_COLUMNS, **place("stack")), on=STACK, how="left")
 
 
-def _calibrations(
-    runs: pl.DataFrame, run_items: pl.DataFrame, weighings: pl.DataFrame, instruments: pl.DataFrame
-) -> pl.DataFrame:
-    """A balance applies on the day of each weighing: the one that the reading names, else the run's."""
-    days = runs.select("run_id", "instruments", run_day=col("started_at").dt.date())
-    listed_uses = days.select("run_id", instrument_id=col("instruments").str.split(LIST_SEPARATOR), day="run_day")
-    listed_uses = listed_uses.drop_nulls().explode("instrument_id")
-    balances = instruments.filter(col("measures") == "weighing").select("instrument_id").unique()
-    last = (
-        weighings.filter(col("recency") == 0)
-        .select(*items.OF_STAGE, instrument_id="balance_id", day=col("weighed_at").dt.date())
-        .join(run_items.select("run_id", "occasion"), on="occasion")
-        .join(days.select("run_id", "run_day"), on="run_id")
-        .with_columns(day=pl.coalesce("day", "run_day"))
-        .drop("run_day")
-    )
-    standing_in = (
-        last.join(balances, on="instrument_id", how="anti")
-        .drop("instrument_id")
-        .join(listed_uses.join(balances, on="instrument_id", how="semi").drop("day"), on="run_id")
-    )
-    weighing_uses = pl.concat([last.drop_nulls("instrument_id"), standing_in], how="diagonal")
-    of_weighings = registers.calibrations_in_force(weighing_uses, instruments).filter(
-        col("measures").is_in(["weighing", "dust_mass"]).fill_null(True)
-    )
-    of_runs = registers.calibrations_in_force(listed_uses, instruments)
-    # A listed balance stands by itself only where there are no weighings for it to apply to.
-    of_runs = of_runs.join(
-        last.select("run_id", measures=pl.lit("weighing")).unique(), on=["run_id", "measures"], how="anti"
-    )
-    whole_mass = of_weighings.filter(col("measures") == "dust_mass").sort("day").drop(items.OF_STAGE)
-    of_runs = pl.concat([of_runs, whole_mass], how="diagonal").unique(
-        ["run_id", "instrument_id", "measures"], keep="first"
-    )
-    return pl.concat([of_runs, of_weighings.filter(col("measures").ne_missing("dust_mass"))], how="diagonal")
-
-
 def _with_holds(
-    runs: pl.DataFrame, tests: pl.DataFrame, calibrations: pl.DataFrame, superseded: pl.DataFrame, evidence: Evidence
+    runs: pl.DataFrame, tests: pl.DataFrame, calibrations: pl.DataFrame, superseded: pl.DataFrame
 ) -> pl.DataFrame:
     carried = tests.select("test_id", *PERMIT_COLUMNS, *STACK_COLUMNS, "permit_doubt", "stack_doubt")
     disputed = calibrations.drop_nulls("doubt").group_by("run_id").agg(calibration_doubt=col("doubt").min())
-    voided = pl.DataFrame(
-        [(*run, reason) for run, reason in evidence.voided.items()],
-        schema=dict.fromkeys((*RUN, "void_reason"), pl.String),
-        orient="row",
-    )
     refused = pl.when(col("run_id").is_in(superseded["run_id"].implode())).then(
         pl.format("a later version of {} was refused", "path")
     )
@@ -172,8 +150,7 @@ def _with_holds(
     return (
         runs.join(carried, on="test_id")
         .join(disputed, on="run_id", how="left")
-        .join(voided, on=RUN, how="left")
-        .with_columns(hold=pl.coalesce(refused, "hold", *doubts_), void=col("void_reason").is_not_null())
+        .with_columns(hold=pl.coalesce(refused, "hold", *doubts_))
         .drop(doubts_)
         .sort("run_id")
     )
@@ -191,21 +168,12 @@ def _reading_problems(
     counting = pl.concat([runs["origin"], weighings["origin"].unique()]).implode()
     shown = pl.concat([refused, sheets.filter(~col("refused"), col("latest") | col("origin").is_in(counting))])
     only_test = waiting.filter(pl.len().over("refused_origin") == 1).select(origin="refused_origin", only="test_id")
-    older = pl.format(
-        " This is an earlier version of the file: send it again corrected, or withdraw {}.", col("sha256").str.head(12)
-    )
-    read = (
-        versions.placed(evidence.records["problems"], shown)
-        .join(only_test, on="origin", how="left")
-        .with_columns(
-            line="source_line",
-            test_id=pl.coalesce("test_id", "only"),
-            message=col("message")
-            + pl.when(~col("latest"), col("severity") == "error").then(older).otherwise(pl.lit("")),
-        )
+    read = versions.placed(evidence.records["problems"], shown).join(only_test, on="origin", how="left")
+    read = problems(
+        read.with_columns(test_id=pl.coalesce("test_id", "only")), col("severity"), col("field"), col("message")
     )
     skipped = pl.from_dicts([row._asdict() for row in evidence.skipped], schema=PROBLEMS)
-    return gathered([read.select(*PROBLEMS), skipped])
+    return gathered([read, skipped])
 
 
 def _unregistered(runs: pl.DataFrame, current: dict[str, pl.DataFrame]) -> pl.DataFrame:

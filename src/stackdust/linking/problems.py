@@ -18,7 +18,9 @@ PLACE = pl.format("{}{} line {}", "path", (" [" + col("sheet") + "]").fill_null(
 """Where a record stands, for a message."""
 
 
-def problems(rows: pl.DataFrame, severity: str, field: str | pl.Expr | None, message: str | pl.Expr) -> pl.DataFrame:
+def problems(
+    rows: pl.DataFrame, severity: str | pl.Expr, field: str | pl.Expr | None, message: str | pl.Expr
+) -> pl.DataFrame:
     """A problem for each of these records, at the field's own line where it has one."""
     line = col("source_line") if "source_line" in rows.columns else pl.lit(None)
     if "field_lines" in rows.columns and isinstance(field, str):
@@ -26,9 +28,14 @@ def problems(rows: pl.DataFrame, severity: str, field: str | pl.Expr | None, mes
     stated = rows.with_columns(
         line=line,
         field=field if isinstance(field, pl.Expr) else pl.lit(field),
-        severity=pl.lit(severity),
+        severity=severity if isinstance(severity, pl.Expr) else pl.lit(severity),
         message=message if isinstance(message, pl.Expr) else pl.lit(message),
     )
+    if "latest" in rows.columns:
+        earlier = pl.format(
+            " This is in an earlier version of the file, which can be withdrawn as {}.", col("sha256").str.head(12)
+        )
+        stated = stated.with_columns(col("message") + pl.when(~col("latest")).then(earlier).otherwise(pl.lit("")))
     return stated.match_to_schema(
         {name: stated.schema.get(name, dtype) for name, dtype in PROBLEMS.items()},
         missing_columns="insert",

@@ -6,13 +6,12 @@ import polars as pl
 from polars import col
 
 from stackdust.home.ledger import Skipped
-from stackdust.linking.versions import placed
 from stackdust.schemas.records import Records
 
 _IDS = ("test_id", "stack_id", "item_id", "instrument_id")
 _REPLACED_ONE_BY_ONE = ("runs", "weighings")
-_TIMES = {"runs": "started_at", "weighings": "weighed_at"}
-_KINDS = ("runs", "weighings", "stacks", "permits", "instruments")
+_TIMES = {"runs": "started_at", "weighings": "weighed_at", "reported_results": "tested_on"}
+_KINDS = ("runs", "weighings", "stacks", "permits", "instruments", "reported_results")
 
 
 def _names_in(records: Records, sheets: pl.DataFrame) -> pl.DataFrame:
@@ -20,47 +19,59 @@ def _names_in(records: Records, sheets: pl.DataFrame) -> pl.DataFrame:
     known = sheets.select("source", "origin", "kind")
     parts = [records["mentions"].join(known, on="source")]
     for kind in _KINDS:
-        frame = records[kind].rename({_TIMES[kind]: "at"} if kind in _TIMES else {})
+        frame = records[kind].with_columns(
+            at=(col(_TIMES[kind]) if kind in _TIMES else pl.lit(None)).cast(pl.Datetime("us"))
+        )
         parts.append(
             frame.select(c for c in records["mentions"].columns if c in frame.columns).join(known, on="source")
         )
     return pl.concat(parts, how="diagonal").drop("source")
 
 
-def _keys(names: pl.DataFrame, any_day: bool) -> pl.DataFrame:
-    """Keys by which a later version is known to be about the same things."""
-    weighed = pl.when(col("stage").ne_missing("check")).then("item_id")
+def _keys(names: pl.DataFrame, vague_too: bool) -> pl.DataFrame:
+    """The keys by which two versions are known to name the same run or weighing."""
+    test, item = (
+        pl.when(col("kind") == "runs").then("test_id"),
+        pl.when(col("stage").ne_missing("check")).then("item_id"),
+    )
     keys = [
-        pl.when(col("kind") == "runs").then("test " + col("test_id")),
-        pl.format("start {} {}", "stack_id", "at"),
-        pl.format("item {} {}", weighed, col("at").dt.date().cast(pl.String).fill_null("")),
-        *([pl.format("item {} ", weighed)] if any_day else []),
+        pl.format("run {}\n{}", test, col("run").fill_null("")),
+        pl.format("start {}\n{}", "stack_id", "at"),
+        pl.format("item {}\n{}", item, col("at").dt.date().cast(pl.String).fill_null("")),
+        *((pl.format("run {}\n", test), pl.format("item {}\n", item)) if vague_too else ()),
     ]
-    return pl.concat(names.select("origin", key=key) for key in keys).drop_nulls().unique()
+    return pl.concat(names.with_columns(key=key) for key in keys).drop_nulls("key")
 
 
-def open_refusals(records: Records, sheets: pl.DataFrame) -> pl.DataFrame:
-    """The refused sheets that nothing has corrected.
+def open_refusals(records: Records, sheets: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The refused sheets that nothing has corrected, and what they name that has not been sent again.
 
-    A later version of the path corrects a refused register, or a sheet that named nothing. It corrects
-    runs and weighings only if it names some of the same, because exports are overwritten daily.
+    Any later version of the path corrects a refused register, or a sheet that named nothing. Exports
+    are overwritten daily, so a run or a weighing is corrected only by being sent again. The faulty row
+    itself may instead be deleted, unless an older version would then stand in for it.
     """
     refused = sheets.filter("refused")
-    older = refused.filter(~col("latest") & col("kind").is_in(_REPLACED_ONE_BY_ONE))
-    if older.is_empty():
-        return refused.filter("latest")
+    latest = refused.filter("latest")
+    older = refused.filter(~col("latest"), col("kind").is_in(_REPLACED_ONE_BY_ONE))
     at_path = sheets.join(older, on="path", how="semi")
     place = at_path.select("origin", "path", "version")
-    own = _keys(_names_in(records, older), any_day=False).join(place, on="origin")
-    later = _keys(_names_in(records, at_path), any_day=True).join(place, on="origin")
-    last_named = later.group_by("path", "key").agg(last=col("version").max())
-    corrected = own.join(last_named, on=["path", "key"]).filter(col("last") > col("version"))
-    still_open = older.join(own, on="origin", how="semi").join(corrected, on="origin", how="anti")
-    return pl.concat([refused.filter("latest"), still_open])
+    named = _keys(_names_in(records, at_path), vague_too=True).join(place, on="origin")
+    spans = named.group_by("path", "key").agg(first=col("version").min(), last=col("version").max())
+    own = _names_in(records, older).with_row_index("mention")
+    fates = (
+        _keys(own, vague_too=False)
+        .join(place, on="origin")
+        .join(spans, on=["path", "key"])
+        .group_by("mention")
+        .agg(resent=(col("last") > col("version")).any(), preceded=(col("first") < col("version")).any())
+    )
+    deleted = col("faulty").fill_null(False) & ~col("preceded") & col("resent").any().over("origin")
+    left = own.join(fates, on="mention").filter(~col("resent") & ~deleted).drop("mention", "resent", "preceded")
+    return pl.concat([latest, older.join(left, on="origin", how="semi")]), pl.concat([_names_in(records, latest), left])
 
 
 def suspensions(
-    records: Records, sheets: pl.DataFrame, refusals: pl.DataFrame, skipped: Sequence[Skipped]
+    records: Records, sheets: pl.DataFrame, refusals: pl.DataFrame, mentions: pl.DataFrame, skipped: Sequence[Skipped]
 ) -> pl.DataFrame:
     """What each open refusal names, with the `refused_path` and `refused_version` that it waits for.
 
@@ -68,7 +79,7 @@ def suspensions(
     register, it also suspends what the last readable version named.
     """
     blame = {"refused_origin": col("origin"), "refused_path": col("path"), "refused_version": col("version")}
-    own = placed(records["mentions"], refusals).join(refusals.select("origin", "kind"), on="origin")
+    own = mentions.join(refusals.select("origin", "path", "version"), on="origin")
     naming = own.filter(pl.any_horizontal(col(*_IDS).is_not_null()) & col("kind").is_in(_REPLACED_ONE_BY_ONE))
     unread = pl.DataFrame({"path": [s.path for s in skipped if s.severity == "error"]}, schema={"path": pl.String})
     heirs = pl.concat(

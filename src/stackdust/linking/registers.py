@@ -1,10 +1,10 @@
-"""The rows of each register that count, and the permit and the calibration in force on a day."""
+"""The rows of each register that count, and the permit in force on a day."""
 
 import polars as pl
 from polars import col
 
 from stackdust.linking.problems import gathered, problems
-from stackdust.linking.sites import ADD_SITE, STACK, with_sites
+from stackdust.linking.sites import ADD_SITE, STACK, with_arrival, with_sites
 from stackdust.linking.versions import content_hash, highest_revision, settle
 from stackdust.schemas import inputs
 from stackdust.schemas.fields import RecordKind
@@ -26,23 +26,23 @@ DEFAULT_COVERAGE_FACTOR = 2.0
 def current_register(kind: RecordKind, ever: pl.DataFrame, known: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A register's rows from the latest version of each path, and their problems. `doubt` marks unusable rows."""
     key, what = _KEYS[kind]
-    rows = ever.filter("latest").with_columns(ambiguity=pl.lit(None, pl.String))
     if kind is inputs.PERMITS:
-        rows = rows.with_columns(col(name).fill_null(value) for name, value in inputs.PERMIT_DEFAULTS.items())
+        ever = ever.with_columns(col(name).fill_null(value) for name, value in inputs.PERMIT_DEFAULTS.items())
     if kind is inputs.INSTRUMENTS:
-        rows = rows.with_columns(col("coverage_factor").fill_null(DEFAULT_COVERAGE_FACTOR))
-    if kind not in (inputs.STACKS, inputs.INSTRUMENTS):
-        identity = list(dict.fromkeys(["stack_id", *(name for name in key if name != "site_id")]))
-        rows = with_sites(rows.drop("ambiguity"), ever, identity, known)
-    rows = highest_revision(rows, key)
+        ever = ever.with_columns(col("coverage_factor").fill_null(DEFAULT_COVERAGE_FACTOR))
     said = [name for name in kind.column_names if name not in _NO_BEARING]
+    rows = ever.filter("latest").with_columns(ambiguity=pl.lit(None, pl.String))
+    if kind not in (inputs.STACKS, inputs.INSTRUMENTS):
+        # A row is one that came before if it stands in the same file under the same key, or is a copy.
+        rows = with_sites(with_arrival(rows, ever, list(dict.fromkeys(["path", "stack_id", *key])), said), known)
+    rows = highest_revision(rows, key)
     rows, disputes = settle(rows.with_columns(content=content_hash(rows, said)), key, what)
     ambiguous = problems(rows.filter(col("ambiguity").is_not_null()), "error", "site_id", ADD_SITE)
     doubt = pl.coalesce("dispute", what + " has no site_id, and " + col("ambiguity"))
     return rows.with_columns(doubt=doubt).sort(key), gathered([disputes, ambiguous])
 
 
-def _in_period(day: str) -> pl.Expr:
+def in_period(day: str) -> pl.Expr:
     return (col("valid_from") <= col(day)).fill_null(True) & (col(day) <= col("valid_to")).fill_null(True)
 
 
@@ -54,44 +54,7 @@ def permits_in_force(tests: pl.DataFrame, permits: pl.DataFrame) -> pl.DataFrame
     doubtful = days.join(permits.filter(col("ambiguity").is_not_null()).drop("site_id"), on="stack_id")
     return (
         pl.concat([placed_permits, doubtful], how="diagonal")
-        .filter(_in_period("tested_on"))
+        .filter(in_period("tested_on"))
         .sort("valid_from", col("doubt").is_not_null())
         .unique("test_id", keep="last")
     )
-
-
-def calibrations_in_force(uses: pl.DataFrame, instruments: pl.DataFrame) -> pl.DataFrame:
-    """For each `instrument_id` and `day` of use, a row per quantity that it measures, with its `state`.
-
-    `current`: the period holds the day. `lapsed`: the latest period before it. `early`: all periods start
-    later, and no uncertainty is taken from them. `unknown`: the register does not have the instrument.
-    """
-    chosen = (
-        uses.select("instrument_id", "day")
-        .unique()
-        .join(instruments, on="instrument_id", how="left")
-        .with_columns(current=_in_period("day"), begun=(col("valid_from") <= col("day")).fill_null(True))
-        .sort("current", "begun", "valid_from")
-        .unique(["instrument_id", "day", "measures"], keep="last")
-        .select(
-            "instrument_id",
-            "day",
-            "measures",
-            "unit",
-            "valid_from",
-            "valid_to",
-            "coverage_factor",
-            "doubt",
-            "origin",
-            "source_line",
-            *(pl.when("begun").then(field.column) for field in inputs.UNCERTAINTY_FIELDS),
-            state=pl.when(col("measures").is_null())
-            .then(pl.lit("unknown"))
-            .when("current")
-            .then(pl.lit("current"))
-            .when("begun")
-            .then(pl.lit("lapsed"))
-            .otherwise(pl.lit("early")),
-        )
-    )
-    return uses.join(chosen, on=["instrument_id", "day"])

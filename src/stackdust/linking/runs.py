@@ -4,13 +4,16 @@ import polars as pl
 from polars import col
 
 from stackdust.linking.problems import PLACE, gathered, problems
-from stackdust.linking.sites import ADD_SITE, STACK, with_sites
+from stackdust.linking.sites import ADD_SITE, STACK, with_arrival, with_sites
 from stackdust.linking.versions import content_hash, highest_revision, settle
 from stackdust.schemas.expressions import listed
 from stackdust.schemas.inputs import DEFAULT_METHOD, POINTS, RUNS
 
 RUN = ["test_id", "run"]
 IS_SAMPLE = col("kind") == "sample"
+FIRST_RUN = [col("void"), ~IS_SAMPLE, col("started_at"), col("run")]
+"""Sorts the run that gives a test its day, stack and method to the front."""
+_LONGEST_TEST_DAYS = 31
 _POINTS_OF_RUN = {"left_on": ["source", "source_line"], "right_on": ["source", "run_line"]}
 
 
@@ -25,9 +28,11 @@ def current_runs(
     """One row per run, numbered by `run_id`, and their problems. `hold` says why a run can have no result."""
     rows = highest_revision(standing, RUN)
     stated_site = col("site_id").min().over("test_id", "stack_id")
-    rows = with_sites(rows.with_columns(col("site_id").fill_null(stated_site)), ever, ["test_id", "stack_id"], known)
+    rows = with_arrival(rows.with_columns(col("site_id").fill_null(stated_site)), ever, ["test_id", "stack_id"])
+    rows = with_sites(rows, known)
     spread = (
-        rows.unique(["test_id", *STACK])
+        rows.filter(~col("void"))
+        .unique(["test_id", *STACK])
         .filter(pl.len().over("test_id") > 1)
         .group_by("test_id")
         .agg(
@@ -83,7 +88,7 @@ def points_of(runs: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
 
 def tests_of(runs: pl.DataFrame) -> pl.DataFrame:
     """A row per test. Its first sample run gives its day and method; compliance is the purpose if any run says so."""
-    first = runs.sort(~IS_SAMPLE, "started_at", "run").unique("test_id", keep="first")
+    first = runs.sort(FIRST_RUN).unique("test_id", keep="first")
     purposes = runs.group_by("test_id").agg(
         purpose=pl.when((col("purpose") == "compliance").any())
         .then(pl.lit("compliance"))
@@ -125,7 +130,7 @@ def with_rule_books(runs: pl.DataFrame, tests: pl.DataFrame, books: pl.DataFrame
         fault + f"; the rule books are {known}. Correct it, or add a rule book to the home's methods folder.",
     )
     runs = runs.with_columns(hold=pl.coalesce("hold", fault), method=pl.coalesce("method", "written_method"))
-    mixed = runs.filter(IS_SAMPLE).filter(col("method").n_unique().over("test_id") > 1)
+    mixed = runs.filter(IS_SAMPLE, ~col("void")).filter(col("method").n_unique().over("test_id") > 1)
     mixture = problems(
         mixed.with_columns(others=listed(col("method")).over("test_id")),
         "warning",
@@ -140,7 +145,9 @@ def with_rule_books(runs: pl.DataFrame, tests: pl.DataFrame, books: pl.DataFrame
 def repeated_runs(runs: pl.DataFrame) -> pl.DataFrame:
     """Warn where one sampling seems to stand under two names, and so would count twice."""
     same = [*STACK, "started_at", "meter_volume_m3", "meter_end_m3", "filter_id"]
-    twins = runs.filter(IS_SAMPLE, col("started_at").dt.time() != pl.time(0)).filter(pl.len().over(same) > 1)
+    twins = runs.filter(IS_SAMPLE, ~col("void"), col("started_at").dt.time() != pl.time(0)).filter(
+        pl.len().over(same) > 1
+    )
     return problems(
         twins.with_columns(places=listed(PLACE).over(same)),
         "warning",
@@ -149,3 +156,13 @@ def repeated_runs(runs: pl.DataFrame) -> pl.DataFrame:
             "runs with the same stack, start, volume and filter stand in {}. If they are one, void a copy.", "places"
         ),
     )
+
+
+def scattered_runs(runs: pl.DataFrame) -> pl.DataFrame:
+    """Warn where a mistyped date may have put a test under the wrong permit."""
+    days = (col("started_at").max() - col("started_at")).dt.total_days().over("test_id")
+    early = runs.filter(IS_SAMPLE, ~col("void")).with_columns(days=days).filter(col("days") > _LONGEST_TEST_DAYS)
+    message = (
+        "run {} starts {} days before the test's last run, and the first run's day chooses the permit. Check the dates."
+    )
+    return problems(early, "warning", "start", pl.format(message, "run", "days"))

@@ -10,57 +10,62 @@ from stackdust.schemas.expressions import listed
 STACK = ["site_id", "stack_id"]
 
 
-def _first_seen(now: pl.DataFrame, ever: pl.DataFrame) -> pl.DataFrame:
-    since = ever.group_by(STACK).agg(since=col("pack").min())
-    return now.select(STACK).drop_nulls().unique().join(since, on=STACK, how="left").fill_null(0)
-
-
 def known_stacks(
     registered: pl.DataFrame,
     ever_registered: pl.DataFrame,
     named: Sequence[pl.DataFrame],
     ever_named: Sequence[pl.DataFrame],
 ) -> pl.DataFrame:
-    """Each site and stack, and the ingestion `since` which it is known.
-
-    The stack register decides. Runs and permits that give their site speak only for ids that it lacks.
-    """
-    listed_stacks = _first_seen(registered, ever_registered)
-    others = _first_seen(
-        pl.concat(frame.select(STACK) for frame in named),
-        pl.concat(frame.select(*STACK, "pack") for frame in ever_named),
+    """Each site and stack that the register, a run or a permit names, and the ingestion `since` which it is known."""
+    now, ever = [registered, *named], [ever_registered, *ever_named]
+    since = pl.concat(frame.select(*STACK, "pack") for frame in ever).group_by(STACK).agg(since=col("pack").min())
+    return (
+        pl.concat(frame.select(STACK) for frame in now)
+        .drop_nulls()
+        .unique()
+        .join(since, on=STACK, how="left")
+        .fill_null(0)
     )
-    return pl.concat([listed_stacks, others.join(listed_stacks, on="stack_id", how="anti")])
 
 
-def with_sites(rows: pl.DataFrame, ever: pl.DataFrame, identity: Sequence[str], known: pl.DataFrame) -> pl.DataFrame:
+def with_arrival(rows: pl.DataFrame, ever: pl.DataFrame, *identities: Sequence[str]) -> pl.DataFrame:
+    """Add `came`: the first ingestion with a record that is the same by any of these keys."""
+    rows = rows.with_columns(came="pack")
+    for key in identities:
+        first = ever.group_by(key).agg(first=col("pack").min())
+        rows = (
+            rows.join(first, on=key, how="left", nulls_equal=True)
+            .with_columns(came=pl.min_horizontal("came", "first"))
+            .drop("first")
+        )
+    return rows
+
+
+def with_sites(rows: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
     """Fill in `site_id`, or say in `ambiguity` why that cannot be done.
 
-    A record takes the one site that had its stack when the record first came, so it keeps that site
-    when another client's stack of the same name arrives.
+    A record takes the one site that had its stack when the record `came`, so it keeps that site when
+    another client's stack of the same name arrives.
     """
-    came = ever.group_by(identity).agg(came=col("pack").min())
+    key = ["stack_id", "came"]
     candidates = (
         rows.filter(col("site_id").is_null())
-        .select(identity)
+        .select(key)
         .unique()
-        .join(came, on=identity, how="left", nulls_equal=True)
         .join(known, on="stack_id")
-        .filter(col("since") <= pl.max_horizontal("came", col("since").min().over(identity)))
-    )
-    single = candidates.filter(pl.len().over(identity) == 1).select(*identity, found="site_id")
-    several = (
-        candidates.filter(pl.len().over(identity) > 1)
-        .group_by(identity)
-        .agg(ambiguity=pl.format("stack {} is at the sites {}", col("stack_id").first(), listed(col("site_id"))))
+        .filter(col("since") <= pl.max_horizontal("came", col("since").min().over(key)))
+        .group_by(key)
+        .agg(found=pl.when(pl.len() == 1).then(col("site_id").first()), sites=listed(col("site_id")))
     )
     return (
-        rows.join(single, on=identity, how="left", nulls_equal=True)
-        .join(several, on=identity, how="left", nulls_equal=True)
+        rows.join(candidates, on=key, how="left")
+        .with_columns(site_id=pl.coalesce("site_id", "found"))
         .with_columns(
-            site_id=pl.coalesce("site_id", "found"), ambiguity=pl.when(col("site_id").is_null()).then("ambiguity")
+            ambiguity=pl.when(col("site_id").is_null()).then(
+                pl.format("stack {} is at the sites {}", "stack_id", "sites")
+            )
         )
-        .drop("found")
+        .drop("found", "sites")
     )
 
 

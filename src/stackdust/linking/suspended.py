@@ -8,6 +8,7 @@ from stackdust.linking.sites import STACK
 from stackdust.schemas.records import RECORD_SCHEMAS
 
 _BLAME = ["refused_origin", "refused_path"]
+_REPORTED = col("kind") == "reported_results"
 _SITE_FITS = (col("site_id") == col("named_site")).fill_null(True)
 
 
@@ -24,12 +25,18 @@ def suspended_tests(named: pl.DataFrame, tests: pl.DataFrame, occasions: pl.Data
             .filter(_SITE_FITS)
         )
 
+    of_permits = col("word").str.contains(r"(?i)^(rate.)?limit\b|^valid.from").any()
     parts = (
         of_runs,
         of_weighings.join(tests, on="test_id", how="semi"),
         named.select(*_BLAME, test_id="word").join(tests, on="test_id", how="semi"),
         on_stack(of_runs.filter(col("test_id").is_null())).filter(col("at").dt.date() == col("tested_on")),
-        on_stack(named.filter(col("kind") == "permits")),
+        on_stack(
+            named.filter((col("kind") == "permits") | of_permits.over("refused_origin")).with_columns(
+                stack_id=pl.coalesce("stack_id", "word")
+            )
+        ),
+        named.filter(_REPORTED).join(tests.filter(col("method").is_null()), on="test_id", how="semi"),
         _by_item(of_weighings.filter(col("test_id").is_null(), col("item_id").is_not_null()), occasions),
     )
     return pl.concat(part.select("test_id", *_BLAME) for part in parts).drop_nulls("test_id").unique()
@@ -65,8 +72,10 @@ def superseded_runs(named: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
 def unread_tests(named: pl.DataFrame, tests: pl.DataFrame) -> pl.DataFrame:
     """Tests that are known from refused files alone."""
     return (
-        named.filter(col("kind") == "runs", col("test_id").is_not_null())
+        named.filter(
+            col("test_id").is_not_null(), (col("kind") == "runs") | (_REPORTED & col("stack_id").is_not_null())
+        )
         .join(tests, on="test_id", how="anti")
         .group_by("test_id")
-        .agg(col(*STACK).min(), tested_on=col("at").min().dt.date(), purpose=pl.lit("compliance"), pack=pl.lit(2**40))
+        .agg(col(*STACK).min(), tested_on=col("at").min().dt.date(), purpose=pl.lit("compliance"), came=pl.lit(2**40))
     )

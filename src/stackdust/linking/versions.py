@@ -29,27 +29,43 @@ def placed(records: pl.DataFrame, sheets: pl.DataFrame) -> pl.DataFrame:
     return records.join(sheets.select("source", *ORIGIN), on="source")
 
 
-def _newest(*key: str | pl.Expr) -> pl.Expr:
-    return col("version") == col("version").max().over("path", *key)
+def _last(*key: str | pl.Expr, among: pl.Expr | None = None) -> pl.Expr:
+    """The last version of the path that has a record with this key."""
+    version = col("version") if among is None else pl.when(among).then("version")
+    return version.max().over("path", *key)
+
+
+def _last_alike(optional: str, *key: str | pl.Expr) -> pl.Expr:
+    """The same, where `optional` must agree only if both records give it."""
+    absent = col(optional).is_null()
+    return (
+        pl.when(absent).then(_last(*key)).otherwise(pl.max_horizontal(_last(*key, optional), _last(*key, among=absent)))
+    )
 
 
 def standing_runs(runs: pl.DataFrame) -> pl.DataFrame:
     """Leave out the runs that a later version of the same path has replaced."""
-    timed = col("started_at").dt.time() != DATE_ONLY
-    return runs.filter(_newest("test_id", "run") & (~timed | _newest("site_id", "stack_id", "kind", "started_at")))
+    if runs["latest"].all():
+        return runs
+    # A bare date does not tell a day's runs apart.
+    runs = runs.with_columns(untimed=pl.when(col("started_at").dt.time() == DATE_ONLY).then("run"))
+    last = pl.max_horizontal(
+        _last("test_id", "run"), _last_alike("site_id", "stack_id", "kind", "started_at", "untimed")
+    )
+    return runs.filter(col("version") == last).drop("untimed")
 
 
 def standing_weighings(weighings: pl.DataFrame) -> pl.DataFrame:
-    """The same for weighings. With no day to tell reuses of an id apart, the test does."""
+    """The same for weighings. A reading is also replaced by itself, sent with the stage or the date that it lacked."""
     if weighings["latest"].all():
         return weighings
-    return (
-        weighings.with_columns(
-            day=col("weighed_at").dt.date(), undated_test=pl.when(col("weighed_at").is_null()).then("test_id")
-        )
-        .filter(_newest("item_id", "stage", "day", "undated_test"))
-        .drop("day", "undated_test")
+    last = pl.max_horizontal(
+        _last_alike("test_id", "item_id", "stage", "day"),
+        pl.when(col("day").is_not_null()).then(_last("item_id", "stage", "day", "mass_mg")),
+        pl.when(col("day").is_null(), col("test_id").is_null()).then(_last("item_id", "stage", "mass_mg")),
+        pl.when(col("stage").is_null()).then(_last("item_id", "weighed_at", "mass_mg")),
     )
+    return weighings.with_columns(day=col("weighed_at").dt.date()).filter(col("version") == last).drop("day")
 
 
 def content_hash(frame: pl.DataFrame, columns: Sequence[str]) -> pl.Expr:

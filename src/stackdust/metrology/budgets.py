@@ -156,7 +156,7 @@ def budget_rows(terms: pl.DataFrame) -> pl.DataFrame:
     variance = col("contribution") ** 2
     return (
         rows.with_columns(contribution=(col("sensitivity") * col("u")).abs())
-        .with_columns(share_pct=100 * variance / variance.sum().over("run_id", "measurand"))
+        .with_columns(share_pct=variance / finite(variance.sum().over("run_id", "measurand")) * 100)
         .filter(col("share_pct").is_finite())
         .with_columns(
             input=pl.when(col("source") == UNCOLLECTED_WATER).then(pl.lit("water_mass", _NAME)).otherwise("source")

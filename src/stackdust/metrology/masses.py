@@ -31,11 +31,13 @@ def item_gains(items: pl.DataFrame, stages: pl.DataFrame, runs: pl.DataFrame) ->
     # The difference of two large masses is rounded, far below any balance's step, to shed floating-point dust.
     items = items.with_columns(gain_mg=pl.when(col("doubt").is_null()).then((col("post_mg") - col("pre_mg")).round(8)))
     filters = items.filter(_FILTER).group_by("run_id").agg(weighed=whole_sum(col("gain_mg")))
-    basis = runs.select("run_id", "filter_gain_mg", "filter_below_mg", "volume_dry_m3").join(
+    basis = runs.select("run_id", "void", "filter_gain_mg", "filter_below_mg", "volume_dry_m3").join(
         filters, on="run_id", how="left"
     )
     basis = basis.select(
-        "run_id", "volume_dry_m3", catch=pl.coalesce("weighed", "filter_gain_mg", col("filter_below_mg") * 0)
+        "run_id",
+        "volume_dry_m3",
+        catch=pl.coalesce("weighed", "filter_gain_mg", col("filter_below_mg") * 0, pl.when("void").then(0.0)),
     )
     shared = items.filter(pl.len().over("occasion") > 1).join(basis, on="run_id")
     by_gain = (col("catch") > 0).all().over("occasion")
@@ -73,6 +75,7 @@ def caught_masses(runs: pl.DataFrame, gains: pl.DataFrame) -> pl.DataFrame:
             .group_by("run_id")
             .agg(
                 whole_sum(col("gain_mg") * col("share")).alias(f"{role}_weighed_mg"),
+                (col("gain_mg") * col("share")).sum().alias(f"{role}_so_far_mg"),
                 pl.len().alias(f"{role}_items"),
                 col("share").min().alias(f"{role}_share"),
             )

@@ -57,19 +57,16 @@ def _file(ledger: Ledger, target: str) -> tuple[dict[str, str], list[FileVersion
     raise StackdustError(f"{target!r} {what}. `SELECT path, sha256 FROM source_files` lists them.")
 
 
-def _resolve(action: Action, target: str, ledger: Ledger, connection: Connection, notes: list[str]) -> dict[str, str]:
-    if action == "void":
-        run = _run(connection, target)
-        if (run["test_id"], run["run"]) in ledger.voided:
-            raise StackdustError(f"{target} is void already.")
-        return run
+def _resolve_file(action: Action, target: str, ledger: Ledger, notes: list[str]) -> dict[str, str]:
+    """This needs no results, so a file that keeps the night from computing can still be withdrawn."""
     if action == "reinstate":
         for test_id, name in ledger.voided:
             if f"{test_id}/{name}" == target:
                 return {"test_id": test_id, "run": name}
-        if rows(connection, "SELECT 1 FROM run_inputs WHERE test_id || '/' || run = ?", [target]):
-            raise StackdustError(f"{target} is not void, so there is nothing to reinstate.")
-    file, versions = _file(ledger, target)
+    try:
+        file, versions = _file(ledger, target)
+    except StackdustError as error:
+        raise StackdustError(f"{error} It is not void as a run either." if action == "reinstate" else error) from None
     counting = [version for version in versions if version not in ledger.withdrawn]
     if action == "reinstate" and len(counting) == len(versions):
         raise StackdustError(f"{target} is not withdrawn, so there is nothing to reinstate.")
@@ -93,19 +90,21 @@ def decide(home: Home, action: Action, target: str, by: str, reason: str | None)
     if action in ("void", "withdraw") and not reason:
         raise StackdustError(f"To {action}, give a reason: --reason TEXT.")
     ledger = Ledger.read(home)
-    if not (built := already_built(ledger)):
-        ledger = refresh(ledger)
-        built = already_built(ledger) or home.warehouse
     says, notes, snapshot = f"Recorded: {action} {target}, by {by}.", list[str](), None
-    with reading(built) as connection:
-        if action == "approve":
-            snapshot, resolved = dossier_of(connection, target), {"test_id": target}
-            test = snapshot["tests"][0]
-            if test["approval"] == "approved":
-                return Decided(f"{target} stands approved by {test['approved_by']}, and has not changed since.", [], [])
-            says = f"Approved {target} as {test['verdict']}, version {(test['approval_version'] or 0) + 1}, by {by}."
-        else:
-            resolved = _resolve(action, target, ledger, connection, notes)
+    if action in ("withdraw", "reinstate"):
+        resolved = _resolve_file(action, target, ledger, notes)
+    else:
+        ledger = ledger if already_built(ledger) else refresh(ledger)
+        with reading(already_built(ledger) or home.warehouse) as connection:
+            snapshot = dossier_of(connection, target) if action == "approve" else None
+            resolved = {"test_id": target} if snapshot else _run(connection, target)
+        if (resolved["test_id"], resolved.get("run")) in ledger.voided:
+            raise StackdustError(f"{target} is void already.")
+    if snapshot:
+        test = snapshot["tests"][0]
+        if test["approval"] == "approved":
+            return Decided(f"{target} stands approved by {test['approved_by']}, and has not changed since.", [], [])
+        says = f"Approved {target} as {test['verdict']}, version {(test['approval_version'] or 0) + 1}, by {by}."
     with ledger.writer() as writer:
         if snapshot:
             writer.add(SNAPSHOT_MEMBER, json.dumps(snapshot, ensure_ascii=False).encode())
@@ -115,7 +114,7 @@ def decide(home: Home, action: Action, target: str, by: str, reason: str | None)
         )
     try:
         refresh(ledger.including(pack))
-    except (StackdustError, OSError) as error:
+    except Exception as error:
         raise StackdustError(
             f"The decision is archived, and the next ingest publishes it. {explained(error)}"
         ) from error

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from stackdust.home import settings
-from stackdust.report.figures import problem_line, result_with_uncertainty
+from stackdust.report.figures import problem_line, result_with_uncertainty, share_of_limit, significant
 from stackdust.warehouse.connection import Connection, Row, rows
 
 LINES_PER_SECTION = 500
@@ -49,7 +49,7 @@ def _verdict(row: Row) -> str:
     if row["concentration_mg_m3"] is not None and row["verdict"] != "pending":
         parts.append(result_with_uncertainty(row, digits=3))
     if row["verdict"] == "compliant":
-        parts.append(f"{row['pct_of_limit']:.0f} % of the limit")
+        parts.append(f"{share_of_limit(row['pct_of_limit'])} of the limit")
     if row["origin"] == "reported":
         parts.append("as reported, not checked by us")
     return ", ".join(parts) + ("" if row["verdict"] == "compliant" else f". {row['verdict_reason']}")
@@ -62,6 +62,15 @@ def _exceedance(row: Row) -> str:
         else ""
     )
     return f"{row['test_id']} ({row['stack']}): {row['verdict']}{highest}"
+
+
+def _finding(row: Row) -> str:
+    where = "/".join(filter(None, (row["test_id"], row["run"])))
+    cause = f"; likely cause: {row['likely_cause']}" if row["likely_cause"] else ""
+    return (
+        f"{where}: {row['quantity']} is reported as {row['printed']}, and we compute "
+        f"{significant(row['computed'])}{cause}"
+    )
 
 
 _SECTIONS = (
@@ -108,6 +117,15 @@ _SECTIONS = (
         """SELECT instrument_id, measures, max(valid_to) AS valid_to FROM instruments GROUP BY ALL
            HAVING count(valid_to) = count(*) AND abs(max(valid_to) - $today) <= $calibration_days ORDER BY 3, 1, 2""",
         lambda row: f"{row['instrument_id']} ({row['measures']}): valid to {row['valid_to']}",
+    ),
+    (
+        "audit_findings",
+        "Reported figures that we do not reproduce",
+        f"""SELECT * FROM audit_findings WHERE NOT agrees AND ({_CHANGED} OR test_id IN (
+                SELECT test_id FROM reported_results JOIN source_files ON sha256 = source_sha256
+                WHERE ingestion_id > $since
+            )) ORDER BY test_id, run, quantity""",
+        _finding,
     ),
     ("problems", "Problems", "SELECT * FROM problems ORDER BY severity, path, line", problem_line),
 )

@@ -8,7 +8,7 @@ from itertools import islice
 from stackdust.reading.dates import as_datetime
 from stackdust.reading.runs import Columns, as_columns
 from stackdust.reading.values import Values
-from stackdust.schemas.inputs import INSTRUMENTS, PERMITS, RUNS, STACKS, WEIGHINGS
+from stackdust.schemas.inputs import INSTRUMENTS, PERMITS, REPORTED, RUNS, STACKS, WEIGHINGS
 
 _NAMING = {
     RUNS: ("test_id", "run", "site_id", "stack_id"),
@@ -16,7 +16,9 @@ _NAMING = {
     STACKS: ("stack_id", "site_id"),
     PERMITS: ("stack_id", "site_id"),
     INSTRUMENTS: ("instrument_id",),
+    REPORTED: ("test_id", "site_id", "stack_id"),
 }
+_READING = re.compile(r"[+-]?(\d{0,4}|\d*[.,]\d*)")
 _MOST_WORDS = 20_000
 _TEXT_SEARCHED = 2_000_000
 
@@ -27,11 +29,15 @@ def mentions(values: Values, cells: Iterable[str]) -> Columns:
     if names is None:
         return {}
     times = [values.filled(n) for n in ("start", "weighed_at", "date") if n in values.fields and n in values.layout]
-    rows = {}
+    rows, faulty = {}, {finding.line for finding in values.findings.found if finding.severity == "error"}
     for row, ids in enumerate(zip(*map(values.filled, names), strict=True)):
         at = next((as_datetime(column[row]) for column in times if isinstance(column[row], date)), None)
         if any(ids):
-            rows[(*ids, at)] = {**dict(zip(names, ids, strict=True)), "at": at}
+            rows[(*ids, at)] = {
+                **dict(zip(names, ids, strict=True)),
+                "at": at,
+                "faulty": values.record_lines[row] in faulty,
+            }
     if not values.layout.lines and values.layout.columns:
         rows[()] = {name: values.constant(name) for name in names}
     named = list(rows.values())
@@ -43,8 +49,8 @@ def mentions(values: Values, cells: Iterable[str]) -> Columns:
 
 
 def words(cells: Iterable[str]) -> Columns:
-    """Cells that may be ids. Plain numbers are left out: any reading would match a test named `1`."""
-    possible = (str(c) for c in dict.fromkeys(cells) if 0 < len(c) <= 100 and c.strip("0123456789.,+- "))
+    """Cells that may be ids. Short numbers are left out: any reading would match a test named `1`."""
+    possible = (str(c) for c in dict.fromkeys(cells) if 0 < len(c) <= 100 and not _READING.fullmatch(c))
     return {"word": list(islice(possible, _MOST_WORDS))}
 
 

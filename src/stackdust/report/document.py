@@ -75,3 +75,17 @@ def grid(columns: Sequence[tuple[str, str]], rows: Iterable[Sequence[object]]) -
 def section(title: str, blocks: Sequence[Block], level: Literal[1, 2] = 2) -> list[Block]:
     """A heading over its blocks, if there are any."""
     return [Heading(title, level), *blocks] if blocks else []
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    reference: str
+    """Names it in page footers and in its file's name."""
+    status: str
+    draft: bool
+    blocks: list[Block]
+    laboratory: str | None = None
+    logo: tuple[str, bytes] | None = None
+    """Its format and its bytes."""

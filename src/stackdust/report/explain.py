@@ -34,7 +34,7 @@ def explanation(
         *_register_row("Permit", PERMITS, dossier["permits"]),
     ]
     for run in sorted(runs, key=lambda run: ("survey", "blank", "sample").index(run["kind"])):
-        blocks += run_trail(dossier, run)
+        blocks += _run_trail(dossier, run)
         if simulate and run["kind"] == "sample":
             blocks += section("Monte Carlo (JCGM 101)", _simulation(dossier, run["run"], seed))
     return [
@@ -53,18 +53,22 @@ def _register_row(title: str, kind: RecordKind, rows: list[Row]) -> list[Block]:
     return blocks
 
 
-def run_trail(dossier: Dossier, run: Row) -> list[Block]:
-    name = run["run"]
-    result = next(iter(of_run(dossier, "runs", name)), None)
-    status = f": {result['status']}" if result else ""
-    sheet = f" [{run['source_sheet']}]" if run["source_sheet"] else ""
+def _run_trail(dossier: Dossier, run: Row) -> list[Block]:
+    result = next(iter(of_run(dossier, "runs", run["run"])), None)
+    blocks: list[Block] = [Heading(f"Run {run['run']} ({run['kind']})" + (f": {result['status']}" if result else ""))]
+    if result and result["status_reason"]:
+        blocks.append(Paragraph(f"It is {result['status']}: {result['status_reason']}.", "warning"))
     return [
-        Heading(f"Run {name} ({run['kind']}){status}"),
-        *(
-            [Paragraph(f"It is {result['status']}: {result['status_reason']}.", "warning")]
-            if result and result["status_reason"]
-            else []
-        ),
+        *blocks,
+        *run_sections(dossier, run, result),
+        *section("Instruments", readings.instruments(of_run(dossier, "run_instruments", run["run"]))),
+    ]
+
+
+def run_sections(dossier: Dossier, run: Row, result: Row | None) -> list[Block]:
+    """A run from its readings to its budgets, as both the trail and the report show it."""
+    name, sheet = run["run"], f" [{run['source_sheet']}]" if run["source_sheet"] else ""
+    return [
         *section(
             f"Readings, from {run['source_path']}{sheet}",
             [*readings.run_fields(run), *readings.point_readings(run, of_run(dossier, "points", name))],
@@ -72,7 +76,6 @@ def run_trail(dossier: Dossier, run: Row) -> list[Block]:
         *section("Weighings", readings.weighings(dossier, name)),
         *section("Calculation", calculation(dossier, name)),
         *section("Rules", findings.rules(of_run(dossier, "qa_checks", name))),
-        *section("Instruments", readings.instruments(of_run(dossier, "run_instruments", name))),
         *section("Uncertainty", findings.budgets(dossier, result) if result and run["kind"] == "sample" else []),
     ]
 

@@ -88,6 +88,11 @@ def result_with_uncertainty(
     return text if value is None else f"{text} {pretty_unit(unit or 'mg/m3')}"
 
 
+def share_of_limit(pct: float | None) -> str:
+    """In whole percent, unless that would make a breach read 100 %."""
+    return MISSING if pct is None else f"{rounded(pct, None, 100, digits=1)[0] if pct >= 1 else significant(pct, 1)} %"
+
+
 def place(path: str | None, sheet: str | None, line: int | None) -> str:
     return f"{path}" + (f" [{sheet}]" if sheet else "") + (f", line {line}" if line else "")
 

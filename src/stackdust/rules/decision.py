@@ -49,7 +49,7 @@ def rank(result: pl.Expr, uncertainty: pl.Expr, limit: pl.Expr, sound: pl.Expr) 
 
 
 def in_words(
-    subject: pl.Expr, result: pl.Expr, uncertainty: pl.Expr, limit: pl.Expr, ranked: pl.Expr, unit: str
+    subject: pl.Expr, result: pl.Expr, uncertainty: pl.Expr, limit: pl.Expr, ranked: pl.Expr, unit: pl.Expr
 ) -> pl.Expr:
     """Why `rank` came out as it did, as a sentence."""
     within = at_most(result, limit)
@@ -57,7 +57,7 @@ def in_words(
     low, high = result - taken, result + uncertainty
 
     def figure(value: pl.Expr) -> pl.Expr:
-        return shown_against(value, limit) + f" {unit}"
+        return shown_against(value, limit) + " " + unit
 
     def side(value: pl.Expr) -> pl.Expr:
         return pl.when(at_most(value, limit)).then(pl.lit("within")).otherwise(pl.lit("above"))
@@ -94,7 +94,7 @@ def in_words(
         figure(result),
         side(result),
         shown(limit, 6),
-        pl.lit(unit),
+        unit,
         ending,
     )
-    return stated.fill_null(subject + f" cannot be computed, so the limit in {unit} cannot be judged.")
+    return stated.fill_null(subject + " cannot be computed, so its limit cannot be judged.")

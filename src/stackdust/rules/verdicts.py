@@ -1,5 +1,6 @@
 """A test's result and verdict, from its runs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -8,10 +9,12 @@ from polars import col
 from stackdust.metrology.budgets import uncertainty_of_means
 from stackdust.rules.decision import COMPLIANT, INCONCLUSIVE, VERDICTS, in_words, rank
 from stackdust.schemas.expressions import at_most, listed, whole_mean
+from stackdust.schemas.units import units_of
 
 _VALID = col("status") == "valid"
 _FAILED = col("status").is_in(["invalid", "unverified"])
-_EACH = col("judged_over") == "each"
+NAMED_RANK = col("rank").replace_strict(VERDICTS, default=None, return_dtype=pl.String)
+EACH = col("judged_over") == "each"
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class _Limited:
     uncertainty: str
     limit: str
     unit: str
+    """The column with the unit that the permit writes the limit in."""
+    dimension: str
 
     @property
     def sound(self) -> pl.Expr:
@@ -35,22 +40,34 @@ class _Limited:
         return whole & col("flow_gaps").is_null() if self.name == "emission rate" else whole
 
 
-_LIMITED = (
-    _Limited("concentration", "concentration_mg_m3", "uncertainty_mg_m3", "limit_mg_m3", "mg/m³"),
-    _Limited("emission rate", "emission_rate_g_h", "emission_rate_uncertainty_g_h", "rate_limit_g_h", "g/h"),
+LIMITED = (
+    _Limited("concentration", "concentration_mg_m3", "uncertainty_mg_m3", "limit_mg_m3", "limit_unit", "concentration"),
+    _Limited(
+        "emission rate",
+        "emission_rate_g_h",
+        "emission_rate_uncertainty_g_h",
+        "rate_limit_g_h",
+        "rate_limit_unit",
+        "mass flow",
+    ),
 )
 
 
 def _judged(runs: pl.DataFrame, means: pl.DataFrame, quantity: _Limited) -> pl.DataFrame:
     """For each test with such a limit: the figure that decides among these runs, its `rank` and the `reason`."""
     result, uncertainty, limit = col(quantity.result), col(quantity.uncertainty), col(quantity.limit)
-    permit = ["decision_rule", "max_uncertainty_pct", quantity.limit]
+    permit = ["decision_rule", "max_uncertainty_pct", quantity.limit, quantity.unit]
+    units = units_of(quantity.dimension)
+    size = col(quantity.unit).replace_strict(
+        {unit.symbol: float(unit.factor) for unit in units}, return_dtype=pl.Float64
+    )
+    symbol = col(quantity.unit).str.replace("3", "³")
     runs = runs.select("test_id", "run", "judged_over", *permit, result, uncertainty, sound=quantity.sound).filter(
         limit.is_not_null()
     )
-    single = runs.filter(_EACH).with_columns(subject=pl.format(f"The {quantity.name} of run {{}}, the worst,", "run"))
+    single = runs.filter(EACH).with_columns(subject=pl.format(f"The {quantity.name} of run {{}}, the worst,", "run"))
     averaged = (
-        runs.filter(~_EACH)
+        runs.filter(~EACH)
         .group_by("test_id")
         .agg(col(permit).first(), whole_mean(result).alias(quantity.result), col("sound").all())
         .join(means.select("test_id", uncertainty), on="test_id")
@@ -71,15 +88,15 @@ def _judged(runs: pl.DataFrame, means: pl.DataFrame, quantity: _Limited) -> pl.D
             "above",
             "unknown",
             "decision_rule",
-            reason=in_words(col("subject"), result, uncertainty, limit, col("rank"), quantity.unit),
+            reason=in_words(col("subject"), result / size, uncertainty / size, limit / size, col("rank"), symbol),
         )
     )
 
 
-def _worst(runs: pl.DataFrame, means: pl.DataFrame) -> pl.DataFrame:
+def worst(runs: pl.DataFrame, means: pl.DataFrame) -> pl.DataFrame:
     """The worse verdict of the concentration's and the rate's."""
     return (
-        pl.concat(_judged(runs, means, quantity) for quantity in _LIMITED)
+        pl.concat(_judged(runs, means, quantity) for quantity in LIMITED)
         .with_columns(
             col("above", "unknown").any().over("test_id"), highest_pct=col("pct_of_limit").max().over("test_id")
         )
@@ -91,7 +108,10 @@ def _worst(runs: pl.DataFrame, means: pl.DataFrame) -> pl.DataFrame:
 def _hidden_breaches(samples: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
     """The tests that would not be shown to comply if their failed runs were counted too."""
     failed = samples.filter(_FAILED).group_by("test_id").agg(runs=listed(col("run")), several=pl.len() > 1)
-    counted = samples.filter(_VALID | _FAILED).join(failed, on="test_id", how="semi")
+    # A filter that lost mass must not cancel another run's breach.
+    counted = samples.filter(_VALID | (_FAILED & (col("concentration_mg_m3") >= 0).fill_null(True))).join(
+        failed, on="test_id", how="semi"
+    )
     tipped = (col("decision_rule") == "add_uncertainty") & (col("rank") != COMPLIANT)
     which = (
         pl.when("several")
@@ -106,7 +126,7 @@ def _hidden_breaches(samples: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame
         .otherwise(pl.lit("may put the test above the limit once its uncertainty is added"))
     )
     return (
-        _worst(counted, uncertainty_of_means(counted, terms))
+        worst(counted, uncertainty_of_means(counted, terms))
         .filter(col("above") | col("unknown") | tipped)
         .join(failed, on="test_id")
         .select(
@@ -121,15 +141,23 @@ def _hidden_breaches(samples: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame
     )
 
 
+def first_that_fits(tests: pl.DataFrame, ladder: Sequence[tuple[pl.Expr, pl.Expr]]) -> pl.DataFrame:
+    """Each rung is a verdict and its reason, which is NULL where the verdict does not fit."""
+    return tests.with_columns(
+        verdict=pl.coalesce(pl.when(reason.is_not_null()).then(verdict) for verdict, reason in ladder),
+        verdict_reason=pl.coalesce(reason for _, reason in ladder),
+    )
+
+
 def judge_tests(tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
     """Add each test's result, verdict and reason. `terms` are the runs' contributions to uncertainty."""
     valid = samples.filter(_VALID)
     means = uncertainty_of_means(valid, terms)
     concentration = col("concentration_mg_m3")
-    above = pl.any_horizontal(~at_most(col(q.result), col(q.limit)) for q in _LIMITED)
+    above = pl.any_horizontal(~at_most(col(q.result), col(q.limit)) for q in LIMITED)
     of_all = samples.group_by("test_id").agg(
         sample_runs=pl.len(),
-        runs_needed=col("method_runs").max(),
+        runs_needed=pl.when(~col("void") | col("void").all()).then("method_runs").max(),
         highest_run_mg_m3=concentration.max(),
         possible_exceedance=above.any(),
         blank_mg_m3=col("blank_mg_m3").first(),
@@ -147,7 +175,7 @@ def judge_tests(tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame)
         of_valid,
         means.drop("moisture_uncertainty_pct"),
         waiting.select("test_id", waiting=pl.format("Run {} is pending: {}.", "run", "status_reason")),
-        _worst(valid, means).select("test_id", "rank", "reason", pct_of_limit="highest_pct"),
+        worst(valid, means).select("test_id", "rank", "reason", pct_of_limit="highest_pct"),
         _hidden_breaches(samples, terms),
     ):
         tests = tests.join(part, on="test_id", how="left", maintain_order="left")
@@ -157,7 +185,7 @@ def judge_tests(tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame)
         runs_needed=pl.coalesce("min_runs", "runs_needed", 1),
     )
     too_few = pl.format(
-        "{} of {} sample runs are valid; the least that count is {}.", "valid_runs", "sample_runs", "runs_needed"
+        "Valid sample runs: {} of {}, and the test needs {}.", "valid_runs", "sample_runs", "runs_needed"
     )
     ladder = (
         (pl.lit("pending"), pl.format("{}; correct or withdraw it.", "suspension")),
@@ -169,9 +197,6 @@ def judge_tests(tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame)
         ),
         (pl.lit("no_valid_result"), pl.when(col("valid_runs") < col("runs_needed")).then(too_few)),
         (pl.lit(VERDICTS[INCONCLUSIVE]), pl.when(col("rank") == COMPLIANT).then("hidden")),
-        (col("rank").replace_strict(VERDICTS, default=None, return_dtype=pl.String), col("reason")),
+        (NAMED_RANK, col("reason")),
     )
-    return tests.with_columns(
-        verdict=pl.coalesce(pl.when(reason.is_not_null()).then(verdict) for verdict, reason in ladder),
-        verdict_reason=pl.coalesce(reason for _, reason in ladder),
-    ).drop("rank", "reason", "hidden", "waiting")
+    return first_that_fits(tests, ladder).drop("rank", "reason", "hidden", "waiting")

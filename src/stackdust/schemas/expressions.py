@@ -37,8 +37,12 @@ def shown(value: pl.Expr, digits: int = 4) -> pl.Expr:
 
 def shown_against(value: pl.Expr, *limits: pl.Expr) -> pl.Expr:
     """A number as text, with more digits where rounding would make it look like a limit that it misses."""
-    blurred = pl.any_horizontal((value - limit).abs() < 1e-3 * limit.abs() for limit in limits)
-    return pl.when(blurred).then(shown(value, 10)).otherwise(shown(value))
+
+    def clear(digits: int) -> pl.Expr:
+        blurred = ((value.round_sig_figs(digits) - limit).abs() < 10.0**-digits * limit.abs() for limit in limits)
+        return pl.when(~pl.any_horizontal(blurred).fill_null(False)).then(value.round_sig_figs(digits))
+
+    return shown(pl.coalesce(*map(clear, (4, 5, 6, 8)), value), 10)
 
 
 def listed(values: pl.Expr) -> pl.Expr:

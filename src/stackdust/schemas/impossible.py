@@ -12,6 +12,7 @@ from stackdust.schemas.fields import Field, RecordKind
 from stackdust.schemas.records import RECORD_SCHEMAS
 
 LIGHTEST_ITEM_MG = 1.0
+_LEAST_VOLUME_M3 = 1e-6
 OUT_OF_BOUNDS = "out of bounds"
 REQUIRED = "required"
 
@@ -54,8 +55,8 @@ CONTRADICTIONS: dict[str, tuple[Contradiction, ...]] = {
         Contradiction("end", col("ended_at") < col("started_at"), "end is before start; correct the times."),
         Contradiction(
             "meter_volume",
-            _SAMPLE & (col("meter_volume_m3") == 0),
-            "meter_volume is 0; a sample run draws gas. Enter the volume, or set kind to blank.",
+            _SAMPLE & (col("meter_volume_m3") < _LEAST_VOLUME_M3),
+            "meter_volume is next to nothing; a sample run draws gas. Enter the volume, or set kind to blank.",
         ),
         Contradiction(
             "duration",
@@ -90,6 +91,11 @@ CONTRADICTIONS: dict[str, tuple[Contradiction, ...]] = {
             "meter_pressure is more suction than a full vacuum; check its value and unit.",
         ),
         Contradiction(
+            "kind",
+            (col("kind") == "survey") & _given("filter_id", "stated_dust_mass_mg", "filter_gain_mg"),
+            "kind is survey, but the run has a filter or a mass, which would count for nothing. Correct one of them.",
+        ),
+        Contradiction(
             "rinse_id",
             col("whole_head") & _given("rinse_id", "rinse_gain_mg"),
             "whole_head is yes, which means no rinse, but a rinse is given; remove one of the two.",
@@ -100,6 +106,11 @@ CONTRADICTIONS: dict[str, tuple[Contradiction, ...]] = {
             "stage",
             ~_given("stage", "weighed_at"),
             "the reading has neither stage nor weighed_at; add one, to tell before from after.",
+        ),
+        Contradiction(
+            "mass",
+            (col("stage").ne_missing("pre")) & ~_given("unusable") & (col("mass_mg") == 0),
+            "the item weighs 0 after sampling. Leave the cell empty until it has been weighed.",
         ),
         Contradiction(
             "mass",

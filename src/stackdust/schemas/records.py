@@ -33,6 +33,7 @@ RECORD_SCHEMAS: dict[str, dict[str, pl.DataType]] = {
         "source": _WHOLE,
         **dict.fromkeys(("test_id", "run", "site_id", "stack_id", "item_id", "stage", "instrument_id", "word"), _TEXT),
         "at": pl.Datetime("us"),
+        "faulty": pl.Boolean(),
     },
     "extra_fields": {**_PLACE, "label": _TEXT, "value": _TEXT},
 }

@@ -190,6 +190,12 @@ _DECLARED = (
         "emission_rate_g_h limit_mg_m3 verdict snapshot",
     ),
     _table(
+        "audit_findings",
+        "Each figure of other people's reports against our own.",
+        "test_id run quantity reported printed computed agrees likely_cause",
+        run="The run; NULL for a figure of the whole test.",
+    ),
+    _table(
         "publish_audit",
         "What Great Expectations found before this warehouse was published.",
         "table_name expectation expectation_type success rows_checked rows_failed",

@@ -7,7 +7,7 @@
 -- origin
 -- undecided_test_id: The latest test, if it is newer and not decided.
 -- undecided_verdict: That test's verdict.
--- possible_exceedance: A run of the latest decided test, or of a newer one, is above a limit.
+-- undecided_exceedance: Some newer test that is not decided has a run above a limit.
 -- last_exceeded_on: The day of the latest test that exceeded a limit.
 -- next_test_due: The permit's interval after the latest decided test, else after the permit's start.
 -- overdue: The next test was due before today (UTC); NULL if none is due.
@@ -34,13 +34,9 @@ WITH numbered AS (
     SELECT
         s.site_id, s.stack_id, d.test_id, d.tested_on, d.verdict, d.pct_of_limit, d.origin,
         u.test_id AS undecided_test_id, u.verdict AS undecided_verdict,
-        coalesce(a.exceedance_age <= coalesce(a.decided_age, a.exceedance_age), false) AS possible_exceedance,
+        coalesce(a.exceedance_age < coalesce(a.decided_age, a.exceedance_age + 1), false) AS undecided_exceedance,
         a.last_exceeded_on,
-        CAST(coalesce(d.tested_on, p.valid_from) + CASE
-            WHEN p.expired THEN NULL
-            WHEN p.test_interval_months = round(p.test_interval_months) THEN to_months(CAST(p.test_interval_months AS INTEGER))
-            ELSE to_days(CAST(p.test_interval_months * {days_per_month} AS INTEGER))
-        END AS DATE) AS next_test_due
+        CASE WHEN NOT p.expired THEN CAST(coalesce(d.tested_on, p.valid_from) + {test_interval} AS DATE) END AS next_test_due
     FROM stacks AS s
     LEFT JOIN ages AS a ON a.stack_id = s.stack_id AND a.site_id IS NOT DISTINCT FROM s.site_id
     LEFT JOIN numbered AS d ON d.stack_id = s.stack_id AND d.site_id IS NOT DISTINCT FROM s.site_id AND d.age = a.decided_age
@@ -48,5 +44,5 @@ WITH numbered AS (
         ON u.stack_id = s.stack_id AND u.site_id IS NOT DISTINCT FROM s.site_id
     LEFT JOIN present_permits AS p ON p.stack_id = s.stack_id AND p.site_id IS NOT DISTINCT FROM s.site_id
 )
-SELECT *, next_test_due < CAST(make_timestamp(epoch_us(now())) AS DATE) AS overdue
+SELECT *, next_test_due < {today} AS overdue
 FROM joined

@@ -4,7 +4,7 @@
 -- test_interval_months
 -- expired: The permit has ended, and no other follows it.
 
-WITH clock AS (SELECT CAST(make_timestamp(epoch_us(now())) AS DATE) AS today)
+WITH clock AS (SELECT {today} AS today)
 SELECT
     site_id, stack_id, valid_from, valid_to, limit_mg_m3, rate_limit_g_h, basis,
     reference_temperature_c, reference_pressure_pa,

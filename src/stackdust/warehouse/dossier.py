@@ -23,6 +23,7 @@ _OWN_TABLES = {
     "test_sources": "path",
     "problems": "path, line",
     "reported_results": "source_line",
+    "audit_findings": "run, quantity",
     "result_history": "change_id",
     "decisions": "decision_id",
     "internal.workings": "run",
@@ -66,11 +67,17 @@ def dossier_of(connection: Connection, test_id: str) -> Dossier:
 
 
 def approved_dossier(connection: Connection, test_id: str, version: int) -> Dossier:
-    """The dossier as it stood at an approval."""
-    found = rows(connection, "SELECT approval_version, snapshot FROM approvals WHERE test_id = ?", [test_id])
-    for row in found:
-        if row["approval_version"] == version:
-            dossier: Dossier = json.loads(row["snapshot"])
-            return dossier
-    known = f"its approved versions are 1 to {len(found)}" if found else "it has never been approved"
-    raise StackdustError(f"Test {test_id} has no version {version}: {known}.")
+    """The dossier as it stood at an approval, with that approval in it."""
+    approvals = _plain(
+        rows(connection, "SELECT * FROM approvals WHERE test_id = ? ORDER BY approval_version", [test_id])
+    )
+    if version > len(approvals):
+        known = f"its last approved version is {len(approvals)}" if approvals else "it has never been approved"
+        raise StackdustError(f"Test {test_id} has no version {version}: {known}.")
+    approval = approvals[version - 1]
+    dossier: Dossier = json.loads(approval["snapshot"])
+    dossier["tests"][0] |= {
+        "approval": "approved",
+        **{name: approval[name] for name in ("approval_version", "approved_by", "approved_at")},
+    }
+    return {**dossier, "approvals": approvals[:version]}

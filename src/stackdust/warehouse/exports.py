@@ -32,7 +32,7 @@ def as_csv(names: Sequence[str], rows: Rows) -> str:
     return text.getvalue()
 
 
-def _json_value(value: Any) -> Any:
+def json_value(value: Any) -> Any:
     if isinstance(value, date | time):
         return value.isoformat()
     return float(value) if isinstance(value, Decimal) else str(value)
@@ -43,7 +43,7 @@ def as_json(names: Sequence[str], rows: Rows) -> str:
         {name: None if isinstance(v, float) and not math.isfinite(v) else v for name, v in zip(names, row, strict=True)}
         for row in rows
     ]
-    return json.dumps(records, default=_json_value, ensure_ascii=False, indent=1) + "\n"
+    return json.dumps(records, default=json_value, ensure_ascii=False, indent=1) + "\n"
 
 
 def new_workbook(target: io.BytesIO) -> Any:

@@ -7,13 +7,23 @@ A column of a table that keeps its meaning is listed by name alone. A `{name}` i
 import re
 from dataclasses import dataclass
 from functools import cache
+from graphlib import TopologicalSorter
 
 from stackdust.home.release import PACKAGE
 from stackdust.metrology.equation import NO_OXYGEN_CORRECTION_FROM_PCT
 from stackdust.schemas.tables import TABLES
 from stackdust.schemas.units import DAYS_PER_MONTH
 
-_CONSTANTS = {"no_oxygen_correction_from_pct": NO_OXYGEN_CORRECTION_FROM_PCT, "days_per_month": DAYS_PER_MONTH}
+_CONSTANTS = {
+    "no_oxygen_correction_from_pct": NO_OXYGEN_CORRECTION_FROM_PCT,
+    # current_date would need the ICU extension.
+    "today": "CAST(make_timestamp(epoch_us(now())) AS DATE)",
+    "test_interval": (
+        "CASE WHEN test_interval_months = round(test_interval_months) "
+        "THEN to_months(CAST(test_interval_months AS INTEGER)) "
+        f"ELSE to_days(CAST(test_interval_months * {DAYS_PER_MONTH} AS INTEGER)) END"
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -37,4 +47,6 @@ def views() -> tuple[View, ...]:
             names, _, text = line.partition(": ")
             columns |= {name: text or inherited[name] for name in names.split(", ")}
         found.append(View(path.stem, comment, columns, sql.format(**_CONSTANTS)))
-    return tuple(sorted(found, key=lambda view: any(re.search(rf"\b{other.name}\b", view.sql) for other in found)))
+    by_name = {view.name: view for view in found}
+    needs = {view.name: sorted(by_name.keys() & set(re.findall(r"(?:FROM|JOIN) (\w+)", view.sql))) for view in found}
+    return tuple(by_name[name] for name in TopologicalSorter(needs).static_order())

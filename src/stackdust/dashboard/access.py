@@ -1,0 +1,71 @@
+"""Who may see the dashboard."""
+
+import base64
+import binascii
+import hmac
+import ipaddress
+import socket
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from stackdust.schemas.errors import StackdustError
+
+PASSWORD_VARIABLE = "STACKDUST_DASHBOARD_PASSWORD"
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; style-src 'self' 'unsafe-inline'; img-src data:; form-action 'self'; "
+        "frame-ancestors 'none'; base-uri 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+def _is_loopback(host: str) -> bool:
+    return host == "localhost" or bool((address := _address(host)) and address.is_loopback)
+
+
+@dataclass(frozen=True)
+class Access:
+    password: str | None = None
+    names: frozenset[str] = frozenset()
+    """Host names to answer to, besides the loopback's."""
+    any_address: bool = False
+
+    @classmethod
+    def of(cls, host: str, password: str | None, names: Sequence[str] = ()) -> "Access":
+        shared = not _is_loopback(host)
+        if shared and not password:
+            raise StackdustError(
+                f"To listen on {host}, set a password in {PASSWORD_VARIABLE}. Without one the dashboard stays "
+                f"on 127.0.0.1."
+            )
+        return cls(
+            password or None,
+            frozenset(name.lower() for name in (*names, *((host, socket.gethostname()) if shared else ()))),
+            shared,
+        )
+
+    def knows_host(self, header: str) -> bool:
+        """A page elsewhere can point a name of its own at this machine, and must not be answered."""
+        host = (header[1:].partition("]")[0] if header.startswith("[") else header.partition(":")[0]).lower()
+        return _is_loopback(host) or host in self.names or (self.any_address and _address(host) is not None)
+
+    def admits(self, authorization: str) -> bool:
+        """HTTP Basic, with any user name."""
+        if self.password is None:
+            return True
+        scheme, _, encoded = authorization.partition(" ")
+        try:
+            offered = base64.b64decode(encoded).partition(b":")[2]
+        except (binascii.Error, ValueError):
+            return False
+        return scheme.lower() == "basic" and hmac.compare_digest(offered, self.password.encode())

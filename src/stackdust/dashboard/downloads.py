@@ -1,0 +1,79 @@
+"""What the dashboard hands out as files: its tables, reports, and source files from the archive."""
+
+from pathlib import PurePosixPath
+from urllib.parse import quote
+
+from fastapi import APIRouter, Request, Response
+
+from stackdust.dashboard.filters import BadAddressError, Filters
+from stackdust.dashboard.listings import LISTINGS
+from stackdust.home.layout import Home
+from stackdust.home.packs import BLOBS, Pack, pack_files
+from stackdust.report import output
+from stackdust.schemas.errors import StackdustError
+from stackdust.warehouse import exports
+from stackdust.warehouse.connection import reading, rows
+
+_WRITERS = {"csv": exports.as_csv, "json": exports.as_json, "xlsx": exports.as_xlsx}
+_TYPES = {
+    "csv": "text/csv; charset=utf-8",
+    "json": "application/json",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "pdf": "application/pdf",
+    "html": "text/html; charset=utf-8",
+}
+
+
+def _attachment(content: str | bytes, name: str, kind: str | None = None) -> Response:
+    disposition = (
+        {} if kind == "json" else {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
+    )
+    # Without a byte-order mark, Excel garbles every accent in a CSV.
+    marked = "\ufeff" + content if kind == "csv" and isinstance(content, str) and not content.isascii() else content
+    return Response(marked, media_type=_TYPES.get(kind or "", "application/octet-stream"), headers=disposition)
+
+
+def downloads(home: Home) -> APIRouter:
+    router = APIRouter()
+
+    @router.get("/data/{name}.{kind}")
+    def table(name: str, kind: str, request: Request) -> Response:
+        if name not in LISTINGS or kind not in _WRITERS:
+            raise BadAddressError(f"There is no table “{name}.{kind}”.", 404)
+        with reading(home.warehouse) as connection:
+            result = connection.execute(LISTINGS[name].sql(Filters.of(request.query_params)))
+            content = _WRITERS[kind]([column[0] for column in result.description], result.fetchall())
+        return _attachment(content, f"{name}.{kind}", kind)  # type: ignore[arg-type]
+
+    @router.get("/report.{kind}")
+    def report(kind: str, request: Request) -> Response:
+        values, year = Filters.of(request.query_params).values, request.query_params.get("year", "")
+        if kind not in output.FORMATS:
+            raise BadAddressError(f"Reports come as {', '.join(output.FORMATS)}.", 404)
+        annual = "id" not in values and year.isdecimal() and len(year) == 4
+        try:
+            document = (
+                output.of_site(home, values.get("site", ""), int(year))
+                if annual
+                else output.of_test(home, values.get("id", ""))
+            )
+        except StackdustError as error:
+            raise BadAddressError(str(error), 404) from None
+        return _attachment(output.FORMATS[kind](document), f"{document.reference}.{kind}", kind)
+
+    @router.get("/files/{sha256}")
+    def source_file(sha256: str) -> Response:
+        with reading(home.warehouse) as connection:
+            found = rows(
+                connection,
+                "SELECT path, ingestion_id FROM source_files WHERE sha256 = ? ORDER BY ingestion_id LIMIT 1",
+                [sha256],
+            )
+        for number, digest, path in pack_files(home):
+            if found and number == found[0]["ingestion_id"]:
+                return _attachment(
+                    Pack(path, number, digest, {}).read(BLOBS + sha256), PurePosixPath(found[0]["path"]).name
+                )
+        raise BadAddressError("The archive has no such file.", 404)
+
+    return router

@@ -1,0 +1,1 @@
+"""A seeded, synthetic estate of plants, and the files that testing it would give."""

@@ -1,0 +1,48 @@
+"""Reports from a home's warehouse, under its laboratory's name and logo."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from stackdust.home.layout import Home
+from stackdust.home.settings import settings_of
+from stackdust.report.annual_report import annual_report
+from stackdust.report.document import Document
+from stackdust.report.html import as_html
+from stackdust.report.pdf import as_pdf
+from stackdust.report.visit_report import visit_report
+from stackdust.report.xlsx import as_xlsx
+from stackdust.schemas.errors import StackdustError
+from stackdust.warehouse.connection import reading
+from stackdust.warehouse.dossier import approved_dossier, dossier_of
+
+FORMATS: dict[str, Callable[[Document], bytes]] = {"pdf": as_pdf, "html": as_html, "xlsx": as_xlsx}
+_PICTURES = {"png": b"\x89PNG", "jpg": b"\xff\xd8\xff", "svg": b"<svg"}
+
+
+def _branded(document: Document, home: Home) -> Document:
+    laboratory, logo = settings_of(home).laboratory, None
+    if laboratory.logo:
+        path = home.root / laboratory.logo
+        content = path.read_bytes() if path.is_file() else b""
+        kind = next((kind for kind, mark in _PICTURES.items() if mark in content[:1000]), None)
+        if kind is None:
+            raise StackdustError(
+                f"The logo {path} is missing, or is no PNG, JPEG or SVG. Correct laboratory.logo in {home.settings}."
+            )
+        logo = (kind, content)
+    return replace(document, laboratory=laboratory.name, logo=logo)
+
+
+def of_test(home: Home, test_id: str, version: int | None = None) -> Document:
+    """The test as it stands, or as it stood when that version was approved."""
+    with reading(home.warehouse) as connection:
+        dossier = dossier_of(connection, test_id) if version is None else approved_dossier(connection, test_id, version)
+        test = dossier["tests"][0]
+        replaces = (test["approval_version"] or 0) - (test["approval"] == "approved")
+        replaced = approved_dossier(connection, test_id, replaces) if replaces else None
+    return _branded(visit_report(dossier, replaced), home)
+
+
+def of_site(home: Home, site_id: str, year: int) -> Document:
+    with reading(home.warehouse) as connection:
+        return _branded(annual_report(connection, site_id, year), home)

@@ -1,0 +1,30 @@
+-- A row per site and year with compliance tests or operating hours.
+-- site_id, year
+-- tests: Compliance tests made.
+-- stacks_tested: Stacks that had one.
+-- compliant: Tests that were compliant.
+-- exceeded: Tests that exceeded a limit.
+-- undecided: Tests with any other verdict.
+-- reported_tests: Tests known only from a report and not checked by us.
+-- highest_pct_of_limit: The highest decided result, as a share of its limit.
+-- emitted_kg: Dust emitted by the stacks that have operating hours; NULL if any of those has no rate.
+-- stacks_with_hours: The stacks that emitted_kg covers.
+
+WITH tested AS (
+    SELECT
+        site_id, year(tested_on) AS year, count(*) AS tests, count(DISTINCT stack_id) AS stacks_tested,
+        count(*) FILTER (verdict = 'compliant') AS compliant, count(*) FILTER (verdict = 'exceeded') AS exceeded,
+        count(*) FILTER (origin = 'reported') AS reported_tests,
+        max(pct_of_limit) FILTER (verdict IN ('compliant', 'exceeded')) AS highest_pct_of_limit
+    FROM tests WHERE purpose = 'compliance' GROUP BY ALL
+), emitted AS (
+    SELECT site_id, year, CASE WHEN count(emitted_kg) = count(*) THEN sum(emitted_kg) END AS emitted_kg, count(*) AS stacks
+    FROM annual_emissions GROUP BY site_id, year
+)
+SELECT
+    coalesce(t.site_id, e.site_id) AS site_id, coalesce(t.year, e.year) AS year,
+    coalesce(tests, 0) AS tests, coalesce(stacks_tested, 0) AS stacks_tested, coalesce(compliant, 0) AS compliant,
+    coalesce(exceeded, 0) AS exceeded, coalesce(tests - compliant - exceeded, 0) AS undecided,
+    coalesce(reported_tests, 0) AS reported_tests, highest_pct_of_limit, emitted_kg, coalesce(stacks, 0) AS stacks_with_hours
+FROM tested AS t
+FULL JOIN emitted AS e ON e.year = t.year AND e.site_id IS NOT DISTINCT FROM t.site_id

@@ -1,0 +1,153 @@
+import io
+import random
+
+import openpyxl
+import pypdf
+import pytest
+
+from stackdust.operations.decide import decide
+from stackdust.report import output
+from stackdust.report.figures import rounded, share_of_limit, stated
+from stackdust.report.pdf import as_pdf
+from stackdust.schemas.errors import StackdustError
+from tests.support import COATING, QUARRY, ROOT, Case, a_run, exact_but, files_of, published, reference, runs_of
+
+
+def text_of(path):
+    if path.suffix == ".pdf":
+        text = " ".join(page.extract_text() for page in pypdf.PdfReader(path).pages)
+    elif path.suffix == ".xlsx":
+        text = " ".join(
+            str(cell)
+            for sheet in openpyxl.load_workbook(path)
+            for row in sheet.values
+            for cell in row
+            if cell is not None
+        )
+    else:
+        text = path.read_text().replace("&#39;", "'").replace("&lt;", "<")
+    return " ".join(text.replace("\u200b", "").split())
+
+
+@pytest.fixture
+def report(cli, tmp_path):
+    def write(home, *arguments, kind="html"):
+        status, printed = cli("report", *arguments, "--output", tmp_path / f"report.{kind}", "--home", home.root)
+        assert status == 0, printed
+        return text_of(tmp_path / f"report.{kind}")
+
+    return write
+
+
+@pytest.mark.parametrize("kind", ["pdf", "html", "xlsx"])
+def test_a_report_holds_what_a_regulator_asks_for(report, demo_home, kind):
+    text = report(demo_home, COATING, kind=kind)
+    expected = (
+        *("DRAFT", "10.7 ± 2.1 mg/m³", "wet gas at 0 °C and 101.325 kPa", "within the limit of 50 mg/m³", "simple"),
+        *(
+            "4.9 mm; expected at least 6 mm",
+            "2013-09-19 08:56",
+            "Detection limit",
+            "C-TRAIN",
+            "Sampling plane",
+            "15601",
+        ),
+        *("191714.9", "Isokinetic ratio", "a factor of 1000", "stackdust 0.", "EN 13284-1 (built-in)"),
+        published(demo_home).one("source_files", path="coating/lab.csv")["sha256"],
+    )
+    assert [words for words in expected if words not in text] == []
+    assert kind != "html" or not any(outside in text for outside in ("<script", '<link rel="stylesheet', 'src="http'))
+
+
+@pytest.mark.parametrize(
+    ("figures", "expected"),
+    [
+        ((30.7078, 0.64196, 50, False), "30.71 ± 0.64"),
+        ((1234.5, 126, None, False), "1230 ± 130"),
+        ((9.96, 0.996, 50, False), "10.0 ± 1.0"),
+        ((50.04, 2.13, 50, False), "50.04 ± 2.13"),
+        ((47.94, 2.09, 50, False), "47.94 ± 2.09"),
+        ((50.0004, None, 50, False), "50.0004"),
+        ((0.3, None, 50, True), "< 0.300"),
+    ],
+)
+def test_the_uncertainty_has_two_figures_unless_that_would_hide_a_breach(figures, expected):
+    assert stated(*figures) == expected
+
+
+def test_no_rounding_moves_a_result_across_its_limit():
+    rng = random.Random(0)
+    for _ in range(3000):
+        limit = rng.choice([0.01, 5, 22.883, 50])
+        value, uncertainty = (
+            limit * (1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-7, -1)),
+            limit * 10 ** rng.uniform(-3, 0),
+        )
+        assert (float(rounded(value, uncertainty, limit)[0]) > limit) == (value > limit)
+    assert (share_of_limit(100.04), share_of_limit(61.4)) == ("100.04 %", "61 %")
+
+
+def test_a_report_is_a_draft_until_approved_and_an_amendment_says_what_changed(report, nights, cli, tmp_path):
+    nights.publish(reference())
+    decide(nights.home, "approve", QUARRY, "Ann Approver", None)
+    first = report(nights.home, QUARRY)
+    assert ("Version 1, approved by Ann Approver" in first, "DRAFT" in first) == (True, False)
+    nights.publish(reference(balance_after=("0.07618", "0.12618")))
+    assert all(
+        words in report(nights.home, QUARRY)
+        for words in ("DRAFT: changed since version 1", "will replace version 1", "Exceeded.")
+    )
+    decide(nights.home, "approve", QUARRY, "Bo", "filter 11 was misread")
+    second = report(nights.home, QUARRY, kind="pdf")
+    assert all(
+        words in second
+        for words in (
+            "version 2, replaces version 1",
+            "filter 11 was misread",
+            "verdict compliant exceeded",
+            "76.18 126.18",
+        )
+    )
+    as_it_stood = report(nights.home, QUARRY, "--version", 1)
+    assert as_it_stood == first
+    assert cli("report", QUARRY, "--version", 3, "-o", tmp_path / "x.pdf", "--home", nights.home.root)[0] == 2
+
+
+def test_units_names_and_non_detects_follow_the_client(report, nights):
+    cases = {
+        "us": Case(runs_of(24.5, 24.5, 24.5), method="EPA 5", instruments=exact_but(0.5), permit=None),
+        "low": Case([a_run("<0.3")], stack={"stack_name": "Żółć #let $x$ *młyna*"}),
+        "cn": Case(stack={"stack_name": "一号烟囱"}),
+    }
+    nights.publish(
+        {**files_of(cases), "us.csv": "stack_id,valid_from,limit [gr/dscf],rate_limit [lb/hr]\nus,2010-01-01,0.01,2\n"}
+    )
+    nights.home.settings.write_text(f'[laboratory]\nname = "Our Lab"\nlogo = "{ROOT / "docs" / "overview.png"}"')
+    # 22.83 mg/m³ is 0.009976 gr/dscf, and 882 g/h is 1.944 lb/hr.
+    text = report(nights.home, "us", kind="pdf")
+    assert all(
+        words in text
+        for words in ("0.00998 ± 0.00041 gr/dscf", "1.944 ± 0.079 lb/hr", "limit of 0.01 gr/dscf", "Our Lab")
+    )
+    assert "Our Lab" in report(nights.home, "us", kind="xlsx")
+    polish = " ".join(
+        pypdf.PdfReader(io.BytesIO(as_pdf(output.of_test(nights.home, "low"), system_fonts=False)))
+        .pages[0]
+        .extract_text()
+        .split()
+    )
+    assert ("Żółć #let $x$ *młyna*" in polish, "< 0.300 mg/m³" in polish) == (True, True)
+    with pytest.raises(StackdustError, match="Noto Sans CJK"):
+        as_pdf(output.of_test(nights.home, "cn"), system_fonts=False)
+
+
+def test_a_pending_test_and_a_sites_year_have_reports(report, demo_home):
+    demo = published(demo_home)
+    assert "awaits the weighings" in report(demo_home, demo.rows("tests", verdict="pending")[0]["test_id"], kind="pdf")
+    breach = demo.one("tests", site_id="CEM-01", stack_id="A2", verdict="exceeded")
+    text = report(demo_home, "--site", "CEM-01", "--year", breach["tested_on"].year, kind="pdf")
+    assert all(
+        words in text
+        for words in (breach["test_id"], "above the limit of 20", "Missed tests", "Emitted mass", "rising")
+    )
+    assert "2019-06-06 not yet" in report(demo_home, "--site", "QUARRY", "--year", 2019, kind="xlsx")
