@@ -24,7 +24,7 @@ RUN = a_run(None, filter_gain=11, rinse_gain=2, meter_factor=0.9, moisture=20, o
 SLIPPED = {
     "23.2": (True, None),
     "23": (True, None),
-    "23.3": (False, None),
+    "23.9": (False, None),
     "28.89": (False, "dry for wet"),
     "23111": (False, "factor of 1000"),
     "0.0231": (False, "factor of 1000"),

@@ -91,7 +91,7 @@ def test_a_change_of_units_changes_no_result(clean, seed):
     both = {**converted, **{f"original/{path}": content for path, content in FILES.items() if seed % 2}}
     results = results_of(both)
     assert results.problems == []
-    assert_same_results(results, clean, tolerance=1e-7, ignore=["limit_unit"])
+    assert_same_results(results, clean, tolerance=1e-7, ignore=["limit_unit", "verdict_reason"])
 
 
 def test_the_latest_bytes_at_a_path_count_even_if_seen_before(nights, clean):

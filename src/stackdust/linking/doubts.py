@@ -76,6 +76,7 @@ def doubtful_occasions(
             ),
         )
     )
+    doubts = doubts.filter(col("advice") == col("advice").first().over("occasion"))
     doubts = doubts.join(occasions.select("occasion", "test_id"), on="occasion").unique().sort("path", "source_line")
     scattered = (
         repeated.filter("used")

@@ -1,0 +1,51 @@
+import re
+
+import pytest
+
+from stackdust.home.settings import HomeSettings
+from stackdust.reading.settings import check_settings
+from stackdust.rules.shelf import load_shelf
+from stackdust.schemas.toml import parse_toml, validated
+from stackdust.warehouse.connection import reading
+from tests.reading.helpers import read, said
+from tests.support import ROOT
+from tools.generate_docs import pages
+
+
+def examples(page, language):
+    found = re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+    assert found
+    return found
+
+
+def test_the_generated_pages_are_up_to_date():
+    assert [path.name for path, text in pages().items() if path.read_text(encoding="utf-8") != text] == [], (
+        "run `make docs`"
+    )
+
+
+@pytest.mark.parametrize("sql", examples("warehouse.md", "sql"))
+def test_each_of_the_analysts_queries_finds_something(demo_home, sql):
+    with reading(demo_home.warehouse) as connection:
+        assert connection.execute(sql).fetchall()
+
+
+@pytest.mark.parametrize("text", [*examples("files.md", "csv"), *examples("reports.md", "csv")])
+def test_each_example_file_is_read(text):
+    records = read(text)
+    assert (records["problems"].rows(), bool(said(records))) == ([], True)
+
+
+def test_each_example_of_settings_is_sound():
+    assert all(check_settings(text) for text in examples("files.md", "toml"))
+    assert validated(HomeSettings, parse_toml(*examples("operations.md", "toml"))).email.port == 587
+    assert load_shelf({"ours.toml": examples("methods.md", "toml")[0]}).files == {"Our EN": "methods/ours.toml"}
+
+
+def test_every_link_between_pages_leads_somewhere():
+    for page in (*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")):
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
