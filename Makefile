@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+DEMO := stackdust-demo
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraints constraints.txt
 
-.PHONY: setup demo test lint docs pins clean
+.PHONY: setup demo bench test lint docs pins clean
 
 setup: $(VENV)/installed
 
@@ -16,7 +17,13 @@ $(VENV)/installed: $(BIN)/uv pyproject.toml constraints.txt
 	touch $@
 
 demo: setup
-	$(BIN)/stackdust ingest examples/inbox
+	test -d $(DEMO) || $(BIN)/stackdust demo $(DEMO) --tests 130
+	cp -R examples/inbox/. $(DEMO)/reference
+	$(BIN)/stackdust ingest $(DEMO)
+	@echo; echo "Open the dashboard with: $(BIN)/stackdust dashboard"
+
+bench: setup
+	$(BIN)/python -m benchmarks.run $(SIZES)
 
 test: setup
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal --quiet

@@ -2,7 +2,7 @@ from datetime import datetime
 
 import pytest
 
-from tests.reading.helpers import AFTER, RUN_1, errors, read, said
+from tests.reading.helpers import AFTER, FILES, RUN_1, errors, read, said
 from tests.support import edited
 
 
@@ -194,6 +194,20 @@ def test_an_assumed_code_page_is_a_warning():
     assert (records["runs"]["notes"][0], records["problems"]["severity"].to_list()) == ("Größe", ["warning"])
     assert read(text.replace("°", "").encode("cp1252"))["runs"]["notes"][0] == "Größe"
     assert read(text.encode("cp1252"), settings='encoding = "cp1252"')["problems"].is_empty()
+
+
+def test_an_accent_stored_apart_from_its_letter_is_the_same_id():
+    assert read("site_id,stack_id\nMu\u0308hle,A1\n")["stacks"]["site_id"].to_list() == ["M\xfchle"]
+
+
+@pytest.mark.parametrize("path", FILES)
+def test_no_last_line_end_or_a_row_of_dashes_changes_nothing(path):
+    assert said(read(FILES[path].rstrip())) == said(read(FILES[path] + b"-,-,-\n")) == said(read(FILES[path]))
+
+
+def test_a_total_under_a_point_log_is_passed_over():
+    survey = FILES["coating/survey.csv"]
+    assert said(read(survey + b"Total,,,,,100,0.16,0.85,,55,2930,740,10\n")) == said(read(survey))
 
 
 def test_vlc_already_includes_the_silica():

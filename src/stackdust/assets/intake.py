@@ -13,6 +13,7 @@ from stackdust.operations import night as stages
 from stackdust.operations.night import Night
 from stackdust.reading.evidence import Evidence, read_archive
 from stackdust.rules.shelf import Shelf, load_shelf
+from stackdust.warehouse import audit
 from stackdust.warehouse.publish import publish
 
 
@@ -55,5 +56,6 @@ def rule_books(archive: Ledger) -> Output[Shelf]:
 def linked_runs(records: Evidence, rule_books: Shelf, night: ResourceParam[Night]) -> Output[Linked]:
     """The runs that count, each with its points, weighings, stack, permit and calibrations."""
     night.tell("Linking runs, weighings and permits")
+    audit.preload()
     linked = link(records, rule_books.constants())
     return Output(linked, metadata=described(linked.runs, "run_inputs"))

@@ -30,14 +30,18 @@ def ingest(
     home: HomeOption = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if any problem is an error.")] = False,
     wait: WaitOption = LOCK_WAIT_S,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Read the files on this Dask cluster.")
+    ] = None,
 ) -> None:
     """Archive the inbox, compute and judge every test, and publish the warehouse."""
     own = Home.at(home)
     with _progress() as tell:
         from stackdust.operations.night import Night
         from stackdust.pipelines import job
+        from stackdust.reading.cluster import on_cluster
 
-        digest = job.ingest(Night(own, inbox, tell), wait, note)
+        digest = job.ingest(Night(own, inbox, tell, on_cluster(scheduler) if scheduler else None), wait, note)
     show(f"{digest.text}\nPublished {own.warehouse}")
     if strict and digest.errors:
         raise typer.Exit(PROBLEMS_FOUND)

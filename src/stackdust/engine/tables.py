@@ -20,7 +20,8 @@ _SOURCE = {"source_path": col("path"), "source_sheet": col("sheet"), "source_sha
 def tables_of(assessment: Assessment) -> Frames:
     """The tables that follow from files alone. Those of decisions and history are added by `records`."""
     linked, shelf = assessment.linked, assessment.shelf
-    names = linked.runs.select(RUN)
+    # Encoded, since they are repeated on millions of rows.
+    names = linked.runs.select(col(RUN).cast(pl.Categorical))
 
     def named(frame: pl.DataFrame) -> pl.DataFrame:
         return frame.hstack(names[frame["run_id"]])
@@ -28,7 +29,7 @@ def tables_of(assessment: Assessment) -> Frames:
     registers = {name: rows.with_columns(**_SOURCE) for name, rows in linked.registers.items()}
     runs, tests = _runs(assessment), _tests(assessment)
     stacks = _stacks(registers, tests)
-    places = linked.sheets.select("origin", source_path="path")
+    places = linked.sheets.select("origin", source_path=col("path").cast(pl.Categorical))
     files = source_files(assessment)
     current = linked.sheets.join(files.filter(col("status") == "read"), on=["path", "sha256"], how="semi")
     books = [
@@ -42,24 +43,30 @@ def tables_of(assessment: Assessment) -> Frames:
         "stacks": stacks,
         "sites": stacks.drop_nulls("site_id").group_by("site_id").agg(col("site_name").min()).sort("site_id"),
         "qa_checks": named(assessment.checked.checks),
-        "uncertainty_budget": named(
-            assessment.propagated.budget.sort("run_id", "measurand", "share_pct", descending=[False, False, True])
-        ),
+        "uncertainty_budget": named(assessment.propagated.budget),
         "surveys": assessment.measured.surveys.with_columns(**_SOURCE),
         "problems": all_problems(assessment),
         "source_files": files,
         "points": named(linked.points).with_columns(
-            source_sha256=linked.runs["sha256"].gather(linked.points["run_id"])
+            source_sha256=linked.runs["sha256"].cast(pl.Categorical).gather(linked.points["run_id"])
         ),
-        "weighings": linked.weighings.with_columns(**_SOURCE).sort("test_id", "item_id", "weighing"),
+        "weighings": linked.weighings.with_columns(**_SOURCE),
         "run_inputs": linked.runs.with_columns(**_SOURCE).join(
             linked.sheets.select("origin", written_units="units"), on="origin", maintain_order="left"
         ),
         "run_items": named(assessment.measured.gains.sort("run_id", "role", "item_id")),
         "run_instruments": named(
-            linked.calibrations.unique(["run_id", "instrument_id", "measures", "day"]).sort(
-                "run_id", "instrument_id", "measures", "day"
+            linked.calibrations.select(
+                "run_id",
+                "day",
+                "valid_from",
+                "valid_to",
+                "origin",
+                "source_line",
+                col("instrument_id", "measures", "state").cast(pl.Categorical),
             )
+            .unique(["run_id", "instrument_id", "measures", "day"])
+            .sort("run_id")
         )
         .join(places, on="origin", how="left", maintain_order="left")
         .rename({"day": "used_on"}),

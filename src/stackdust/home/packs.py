@@ -30,6 +30,7 @@ DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, NotImp
 """What reading a damaged zip file raises."""
 
 PackKind = Literal["ingestion", "results", "decision"]
+_WORTH_COMPRESSING = 4096
 _NAME = re.compile(r"(\d{8})-([0-9a-f]{64})\.zip")
 
 
@@ -153,7 +154,7 @@ class PackWriter:
 
     def add(self, member: str, content: bytes | IO[bytes]) -> None:
         if isinstance(content, bytes):
-            self._zip.writestr(member, content)
+            self._zip.writestr(member, content, zipfile.ZIP_STORED if len(content) < _WORTH_COMPRESSING else None)
         else:
             with self._zip.open(member, "w", force_zip64=True) as target:
                 shutil.copyfileobj(content, target)

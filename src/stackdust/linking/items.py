@@ -176,7 +176,7 @@ def _counted_once(readings: pl.DataFrame) -> pl.DataFrame:
     """The same reading in two files is one. Equal readings in one file are repeats, and all count."""
     moment = ["item_id", "occasion", "stage", "weighed_at", "unplaced_test"]
     same = [*moment, "mass_mg", "unusable"]
-    readings = readings.with_columns(unplaced_test=pl.when(col("occasion").is_null()).then("test_id")).sort("weighing")
+    readings = readings.with_columns(unplaced_test=pl.when(col("occasion").is_null()).then("test_id"))
     if readings["revision"].is_not_null().any():
         # A revision that only its date has placed here speaks for that day alone.
         revision, use = col("revision").fill_null(0), ["item_id", "occasion", "stage", "unplaced_test"]
@@ -185,28 +185,30 @@ def _counted_once(readings: pl.DataFrame) -> pl.DataFrame:
             revision
             >= pl.max_horizontal(of_any_day.max().over(use), revision.max().over(*use, col("weighed_at").dt.date()))
         )
-    if not readings.select(pl.struct("item_id", "occasion", "stage").is_duplicated().any()).item():
-        return readings.drop("unplaced_test").with_columns(position=pl.lit(0, pl.Int64))
+    repeated = pl.struct(moment).hash().is_duplicated()
     place = pl.int_range(pl.len())
     detail = pl.sum_horizontal(col(WEIGHINGS.column_names).is_not_null())
-    return (
-        readings.with_columns(position=place.over(*moment, "origin"), repeat=place.over(*same, "origin"), detail=detail)
+    once = (
+        readings.filter(repeated)
+        .with_columns(position=place.over(*moment, "origin"), repeat=place.over(*same, "origin"), detail=detail)
         .with_columns(col("position").max().over(*same, "repeat"))
         .sort("detail", "weighing", descending=[True, False])
         .unique([*same, "repeat"], keep="first")
-        .drop("unplaced_test", "repeat", "detail")
+        .drop("repeat", "detail")
+    )
+    return pl.concat([readings.filter(~repeated).with_columns(position=pl.lit(0, pl.Int64)), once]).drop(
+        "unplaced_test"
     )
 
 
 def mark_used(readings: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
     """`recency` counts an item's usable readings back from the last, which is 0; `used` marks those averaged."""
-    counts = USABLE & col("occasion").is_not_null()
-    return (
-        readings.join(occasions.select("occasion", "readings_averaged"), on="occasion", how="left")
+    ranks = (
+        readings.select("weighing", *OF_STAGE, "weighed_at", "position", "mass_mg", "unusable")
+        .filter(USABLE)
+        .join(occasions.select("occasion", "readings_averaged"), on="occasion")
         .sort("weighed_at", "position", "mass_mg", descending=True, nulls_last=True)
-        .with_columns(counts=counts)
-        .with_columns(recency=pl.when("counts").then(pl.int_range(pl.len()).over(*OF_STAGE, "counts")))
-        .with_columns(used=(col("recency") < col("readings_averaged")).fill_null(False))
-        .drop("counts", "readings_averaged")
-        .sort("weighing")
+        .with_columns(recency=pl.int_range(pl.len()).over(OF_STAGE))
+        .select("weighing", "recency", used=col("recency") < col("readings_averaged"))
     )
+    return readings.join(ranks, on="weighing", how="left").with_columns(col("used").fill_null(False)).sort("weighing")

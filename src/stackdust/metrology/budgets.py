@@ -161,5 +161,7 @@ def budget_rows(terms: pl.DataFrame) -> pl.DataFrame:
         .with_columns(
             input=pl.when(col("source") == UNCOLLECTED_WATER).then(pl.lit("water_mass", _NAME)).otherwise("source")
         )
+        .drop("source")
         .rename({"u": "standard_uncertainty"})
+        .sort("run_id", maintain_order=True)
     )

@@ -6,6 +6,7 @@ import polars as pl
 from polars import col
 
 from stackdust.metrology.equation import UNCOLLECTED_WATER
+from stackdust.schemas.inputs import UNCERTAINTY_FIELDS
 
 RECTANGULAR = math.sqrt(3)
 """The half-width of a rectangular distribution, in standard deviations."""
@@ -83,13 +84,18 @@ def _of_the_mass(
     balances = calibrations.filter(col("measures") == "weighing")
     weighed = runs.filter(col("whole_net_mg").is_null()).join(stated, on="run_id", how="anti")
     weights = weights.join(weighed, on="run_id", how="semi").with_columns(shared=pl.len().over("occasion") > 1)
-    per_weighing = balances.drop_nulls("occasion").drop("run_id").unique(["occasion", "stage", "instrument_id"])
+    figures = ["instrument_id", "measures", "coverage_factor", *(field.column for field in UNCERTAINTY_FIELDS)]
+    per_weighing = (
+        balances.drop_nulls("occasion")
+        .select("occasion", "stage", "origin", "source_line", *figures)
+        .unique(["occasion", "stage", "instrument_id"])
+    )
     applied = weights.join(per_weighing, on="occasion")
     # A run's own weighings are independent, so those on one balance merge into one row.
     merged = (
         applied.filter(~col("shared"))
         .group_by("run_id", "origin", "source_line")
-        .agg(pl.exclude("weight").first(), weight=(col("weight") ** 2).sum().sqrt(), errors=pl.len())
+        .agg(col(figures).first(), weight=(col("weight") ** 2).sum().sqrt(), errors=pl.len())
     )
     weighing = pl.struct("occasion", "stage", "instrument_id").hash()
     none = pl.lit(None, pl.UInt64)

@@ -1,9 +1,11 @@
 """Reads many files into one set of frames. A bad file costs only itself."""
 
+import gc
 import hashlib
 import json
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -84,6 +86,19 @@ def _read(file: File) -> list[SheetReading]:
         return [reading]
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A batch makes millions of small objects and no cycles, so collecting garbage would take a fifth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def read_batch(files: Iterable[File]) -> Records:
     frames = {name: _Frame(name) for name in RECORD_SCHEMAS}
     readings: dict[int, SheetReading] = {}

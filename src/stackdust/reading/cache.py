@@ -17,12 +17,16 @@ from stackdust.schemas.records import RECORD_SCHEMAS, Records, merge_records
 _MOST_FILES = 24
 
 
+def reader_version() -> str:
+    return code_digest("reading", "schemas")
+
+
 class ReadingCache:
     """A zip of Parquet files for each ingestion that read anything, merged when they grow many."""
 
     def __init__(self, home: Home) -> None:
         self._folder = home.cache
-        self._prefix = f"records-{code_digest('reading', 'schemas')}-"
+        self._prefix = f"records-{reader_version()}-"
         self._loaded: list[Path] = []
         self._has_stale = False
 

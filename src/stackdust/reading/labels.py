@@ -12,6 +12,8 @@ from stackdust.schemas.units import find_unit
 
 _BRACKETED = re.compile(r"(.+?)\s*(?:\[([^\[\]]*)\]|【([^【】]*)】|\(((?:[^()]|\([^()]*\))*)\))")
 _LONGEST_LABEL = 120
+_NUMBERED = re.compile(r"[\w.-]*\d\d[\w.-]*", re.ASCII)
+"""An id or a number; no field has two digits in a row."""
 
 
 @lru_cache(maxsize=8192)
@@ -49,7 +51,7 @@ def field_named(text: str) -> str | None:
 @lru_cache(maxsize=8192)
 def read_label(cell: str, mapping: tuple[tuple[str, str], ...] = ()) -> Label:
     """Split a label from its unit. `mapping` pairs the keys of a lab's own labels with our names."""
-    if not cell or len(cell) > _LONGEST_LABEL:
+    if not cell or len(cell) > _LONGEST_LABEL or (not mapping and _NUMBERED.fullmatch(cell)):
         return Label(cell, None, None)
     own = dict(mapping)
     text, unit = cell.replace("（", "(").replace("）", ")").replace("［", "[").replace("］", "]"), None

@@ -1,13 +1,16 @@
 """Finds what a sheet holds: lines of label, value and unit, and a table under a header."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile, zip_longest
 
+from stackdust.reading.damage import refuse_if_cut, refuse_overflow
+from stackdust.reading.dates import is_iso
 from stackdust.reading.labels import Label, key_of
-from stackdust.reading.numerals import take_apart
+from stackdust.reading.numerals import is_number
 from stackdust.reading.settings import Settings
-from stackdust.reading.sheet import Faulty, Findings, Sheet, quoted
+from stackdust.reading.sheet import DASHES, Faulty, Findings, Sheet, quoted
 from stackdust.schemas import inputs
 from stackdust.schemas.fields import RecordKind
 from stackdust.schemas.units import UNITS, find_unit
@@ -26,6 +29,7 @@ _SIGNATURES = (
 _FIELDS = {f.name: f for kind in inputs.RECORD_KINDS for f in kind.fields}
 _NAMES_IN = {kind: set(inputs.fields_in_file(kind)) for kind in inputs.FILE_KINDS}
 _DIMENSIONS = {unit.dimension for unit in UNITS} - {"number"}
+_ID = re.compile(r"[^\d]*\d.*|")
 _LONGEST_SYMBOL = 5
 _LABELLED_CELLS = 3
 """A label, its value and its unit."""
@@ -66,7 +70,7 @@ def find_layout(sheet: Sheet, settings: Settings, findings: Findings) -> Layout:
     if header is not None:
         body = _body(rows, sheet.lines, header, listed, settings, findings)
     if sheet.ends_abruptly:
-        _refuse_if_cut(rows, sheet.lines, header, body, listed, settings, findings)
+        refuse_if_cut(rows, sheet.lines, header, body, listed, settings, findings)
     constants = [c for index in listed if (c := _constant(rows[index], sheet.lines[index], settings))]
     columns: list[Cells] = []
     layout = Layout()
@@ -74,7 +78,7 @@ def find_layout(sheet: Sheet, settings: Settings, findings: Findings) -> Layout:
         layout.lines = [sheet.lines[index] for index in body]
         columns = _columns(rows[header], sheet.lines[header], [rows[i] for i in body], layout, settings)
         if sheet.separator:
-            _refuse_overflow(rows[header], [rows[i] for i in body], sheet, body, findings)
+            refuse_overflow(rows[header], [rows[i] for i in body], sheet, body, findings)
     layout.kind = _kind_of({c.label.name for c in columns}, {c.label.name for c in constants})
     if layout.kind is not inputs.INSTRUMENTS:
         columns = _with_unit_columns(columns)
@@ -90,17 +94,13 @@ def _without_margin(rows: list[list[str]]) -> list[list[str]]:
     return [row[margin:] for row in rows]
 
 
-def _is_number(cell: str) -> bool:
-    return bool(cell) and cell[0] in "+-<.0123456789" and take_apart(cell) is not None
-
-
 def _is_header(row: list[str], settings: Settings) -> bool:
     cells = [cell for cell in row if cell]
-    names = [settings.label(cell).name for cell in cells]
+    names = [label.name for label in settings.labels(cells)]
     known = len(set(names) - {None})
     if known != 2:
         return known > 2
-    if any(map(_is_number, cells)):
+    if any(map(is_number, cells)):
         return False
     # `stack_id,Stack` and `run,Y` are a label and its value, though the value spells a field too.
     spelled_out = bool(names[1]) and key_of(settings.label(cells[1]).text) == key_of(names[1] or "")
@@ -115,8 +115,8 @@ def _header_index(rows: list[list[str]], settings: Settings) -> int | None:
     labelled = [index for index, row in enumerate(rows) if settings.label(row[0]).name]
     for index in range(labelled[-1] if labelled else 0, len(rows) - 1):
         row, name = rows[index], settings.label(rows[index][0]).name
-        words = len(row) > 2 and all(row[:3]) and not any(map(_is_number, row))
-        if words and any(map(_is_number, rows[index + 1])) and not (name and _FIELDS[name].type == "list"):
+        words = len(row) > 2 and all(row[:3]) and not any(map(is_number, row))
+        if words and any(map(is_number, rows[index + 1])) and not (name and _FIELDS[name].type == "list"):
             return index
     return None
 
@@ -125,17 +125,20 @@ def _body(
     rows: list[list[str]], lines: list[int], header: int, listed: list[int], settings: Settings, findings: Findings
 ) -> list[int]:
     """The table's own rows. Labelled lines below it join `listed`; repeated headers and summaries drop out."""
-    names = [settings.label(cell).name for cell in rows[header]]
+    names = [label.name for label in settings.labels(rows[header])]
     keys = [i for i, name in enumerate(names) if name in ("run", "line", "point", "item_id")]
     of_register = not {"run", "point", "item_id", "dp", "mass", "stack_temperature"}.intersection(names)
     width = sum(map(bool, rows[header]))
+    below = range(header + 1, len(rows))
+    if _is_all_data(rows[header + 1 :], keys, settings):
+        return list(below)
     body: list[int] = []
-    for index in range(header + 1, len(rows)):
+    for index in below:
         row = rows[index]
         first = row[0] or next(cell for cell in row if cell)
-        if first.startswith("#") and not any(row[1:]):
+        if (first.startswith("#") and not any(row[1:])) or DASHES.issuperset(row):
             continue
-        if index == header + 1 and _is_units_row(row, [settings.label(cell) for cell in rows[header]]):
+        if index == header + 1 and _is_units_row(row, settings.labels(rows[header])):
             body.append(index)  # `min` is a unit here, and no summary.
             continue
         label = settings.label(first) if first[0].isalpha() else None
@@ -151,6 +154,19 @@ def _body(
     while body and sum(map(bool, rows[body[-1]])) == 1 and " " in rows[body[-1]][0] and width > 2:
         body.pop()  # A footnote.
     return body
+
+
+def _is_all_data(rows: list[list[str]], keys: list[int], settings: Settings) -> bool:
+    """A quick look at the distinct words that open rows or name them: none is a label, a summary or a note."""
+    if len(rows) < 2 or min(map(len, rows)) <= max(keys, default=0) or sum(map(bool, rows[-1])) < 2:
+        return False
+    firsts = {row[0] or next(filter(None, row)) for row in rows}
+    words = firsts.union(*({row[index] for row in rows} for index in keys))
+    if any(key_of(word) in _SUMMARY_WORDS for word in words if not _ID.fullmatch(word)):
+        return False
+    return not any(
+        first[0] == "#" or first in DASHES or (first[0].isalpha() and settings.label(first).name) for first in firsts
+    )
 
 
 def _is_label_below(row: list[str], label: Label, first_column: str | None, width: int, settings: Settings) -> bool:
@@ -170,7 +186,9 @@ def _is_summary(row: list[str], first: str, keys: list[int], of_register: bool) 
     """A test or a stack may be named `Total`; its row then has other ids too."""
     if of_register:
         return key_of(first) in ("total", "grandtotal") and not any(cell[:1].isalpha() for cell in row[1:])
-    cells = [row[i] for i in keys if i < len(row) and row[i]] or [first]
+    cells = [row[i] for i in keys if i < len(row) and row[i]]
+    if not cells or not any(cell[:1].isalpha() or is_iso(cell) for cell in row if cell != first):
+        cells.append(first)
     return any(len(cell) > 1 and cell[0].isalpha() and key_of(cell) in _SUMMARY_WORDS for cell in cells)
 
 
@@ -203,7 +221,7 @@ def _constant(row: list[str], line: int, settings: Settings) -> Cells | None:
 
 
 def _columns(header: list[str], line: int, body: list[list[str]], layout: Layout, settings: Settings) -> list[Cells]:
-    labels = [settings.label(cell) for cell in header]
+    labels = list(settings.labels(header))
     if body and _is_units_row(body[0], labels):
         for index, unit in enumerate(body.pop(0)[: len(labels)]):
             if labels[index].unit is None and _unbracketed(unit) not in ("", "-"):
@@ -219,10 +237,12 @@ def _columns(header: list[str], line: int, body: list[list[str]], layout: Layout
     return columns
 
 
-def _is_units_row(row: list[str], labels: list[Label]) -> bool:
+def _is_units_row(row: list[str], labels: Sequence[Label]) -> bool:
+    if any(map(is_number, row)):
+        return False
     pairs = zip(labels, row, strict=False)
     quantities = [cell for label, cell in pairs if cell and label.name and _FIELDS[label.name].unit]
-    return bool(quantities) and not any(map(_is_number, row)) and any(map(_is_unit, quantities))
+    return any(map(_is_unit, quantities))
 
 
 def _with_unit_columns(columns: list[Cells]) -> list[Cells]:
@@ -271,60 +291,3 @@ def _bind(found: list[Cells], target: dict[str, Cells], layout: Layout, findings
 
 def _said(cells: Cells) -> object:
     return list(cells.texts), cells.label.unit, cells.units
-
-
-def _refuse_overflow(
-    header: list[str], rows: list[list[str]], sheet: Sheet, body: list[int], findings: Findings
-) -> None:
-    """A row longer than its header has been split where it should not be, so its cells have shifted."""
-    width = max(index for index, cell in enumerate(header, 1) if cell)
-    shortest = min(map(len, rows), default=0)
-    for index, row in zip(body, rows, strict=True):
-        if len(row) > len(header):
-            split_number = any(a.isdigit() and b.isdigit() for a, b in zip(row, row[1:], strict=False))  # noqa: RUF007
-            if any(row[width:]) or (sheet.separator == "," and len(row) > shortest >= len(header) and split_number):
-                findings.error(
-                    sheet.lines[index],
-                    None,
-                    f"the row has {len(row)} cells and the header {len(header)}. "
-                    f"Put quotation marks around any cell that holds {sheet.separator!r}, such as a decimal comma.",
-                )
-
-
-def _refuse_if_cut(
-    rows: list[list[str]],
-    lines: list[int],
-    header: int | None,
-    body: list[int],
-    listed: list[int],
-    settings: Settings,
-    findings: Findings,
-) -> None:
-    """Editors often leave the last line end out, so look for other signs of a cut."""
-    last = len(rows) - 1
-    row = rows[last]
-    if header is not None and body[-1:] == [last]:
-        others, labels = [rows[index] for index in body[:-1]], rows[header]
-        width = min([max(i for i, cell in enumerate(labels, 1) if cell), *map(len, others)])
-        above = [other[len(row) - 1] for other in others if len(other) >= len(row)]
-        cut = len(row) < width or (len(row) <= len(labels) and _is_stump(row[-1], above))
-        name = settings.label(labels[min(len(row), len(labels)) - 1]).name
-    else:
-        others = [rows[index] for index in listed if index != last and len(rows[index]) > 1]
-        cut = last == header or (last in listed and (len(others) < 2 or len(row) < min(map(len, others))))
-        name = None if last == header else settings.label(row[0]).name
-    if cut:
-        findings.error(
-            lines[last],
-            name,
-            f"the file ends in the middle of a row, at {quoted(row[-1])}: it looks cut short. "
-            "Copy the whole file again; or, if the row is whole, end it with a line break.",
-        )
-        row[-1] = "-"  # Read as empty, so that half an id names no test.
-
-
-def _is_stump(cell: str, above: list[str]) -> bool:
-    """The cell is shorter than a column of otherwise even cells allows."""
-    if not above or not all(above) or (cell and not _is_number(cell)):
-        return False
-    return len(cell) < min(map(len, above)) and (not cell or all(map(_is_number, above)))

@@ -41,6 +41,10 @@ def take_apart(cell: str) -> Written | None:
     return Written(bool(match["below"]), sign, digits, match["exponent"] or "", match["unit"])
 
 
+def is_number(cell: str) -> bool:
+    return bool(cell) and cell[0] in "+-<.0123456789" and take_apart(cell) is not None
+
+
 def _plain(character: re.Match[str]) -> str:
     return unicodedata.normalize("NFKC", character[0])
 

@@ -19,7 +19,7 @@ def read_register(values: Values, kind: RecordKind) -> dict[str, Columns]:
         _apply_limit_units(values, columns)
     elif kind is inputs.INSTRUMENTS:
         _convert_uncertainties(values, columns)
-    elif kind is inputs.REPORTED:
+    elif kind is inputs.REPORTED and "reported" in values.layout:
         _keep_printed_digits(values, columns)
     return {kind.name: columns}
 

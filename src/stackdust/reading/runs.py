@@ -2,7 +2,7 @@
 
 import json
 from datetime import date, datetime, time, timedelta
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from stackdust.reading.dates import as_datetime
@@ -14,12 +14,13 @@ from stackdust.schemas.inputs import NON_DETECTS, POINTS, RUNS
 Columns = dict[str, list[Any]]
 Row = dict[str, Any]
 
+_COLUMN_OF = {field.name: field.column for field in RUNS.stored}
 _PER_POINT = frozenset(POINTS.by_name)
 _ONLY_PER_POINT = _PER_POINT.difference(RUNS.by_name)
 
 
 def as_columns(rows: list[Row]) -> Columns:
-    names = dict.fromkeys(name for row in rows for name in row)
+    names = dict.fromkeys(chain.from_iterable(rows))
     return {name: [row.get(name) for row in rows] for name in names}
 
 
@@ -90,7 +91,7 @@ def _gather(
     own: Columns = {}
     if not rows:
         return own
-    count = len(rows)
+    count, first_line = len(rows), values.layout.lines[rows[0]]
     together = rows[-1] - rows[0] + 1 == count
     for name, column in table.items():
         cells = column[rows[0] : rows[-1] + 1] if together else [column[row] for row in rows]
@@ -98,6 +99,9 @@ def _gather(
         if empty == count:
             continue
         first_only = cells[0] is not None and empty == count - 1
+        if first_only and name not in _PER_POINT and name not in run:
+            run[name], lines[name] = cells[0], first_line
+            continue
         if has_points and name in _PER_POINT:
             once = first_only and count > 1 and name not in _ONLY_PER_POINT and name not in run
             if not once or (field_sheet and name in ("dp", "duration")):
@@ -153,7 +157,7 @@ def _record(values: Values, run: Row, lines: dict[str, int], line: int) -> Row:
     if "rinse_id" in run and "filter_id" in run:
         for item in set(run["filter_id"].split(LIST_SEPARATOR)) & set(run["rinse_id"].split(LIST_SEPARATOR)):
             values.error(lines["rinse_id"], "rinse_id", f"{item} is both filter and rinse; give each item its own id")
-    record.update((RUNS.by_name[name].column, value) for name, value in run.items() if name in RUNS.by_name)
+    record |= {_COLUMN_OF[name]: value for name, value in run.items() if name in _COLUMN_OF}
     if len({line, *lines.values()}) > 1:
         record["field_lines"] = json.dumps(lines)
     return record

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, lru_cache
@@ -67,6 +67,12 @@ class FixedTable(Table):
     columns: dict[FieldName, Annotated[str, _matching(r"[A-Za-z]{1,3}", "C")]]
 
 
+@lru_cache(maxsize=256)
+def _read_labels(row: tuple[str, ...], mapping: tuple[tuple[str, str], ...]) -> tuple[Label, ...]:
+    """Most files share their header with many others."""
+    return tuple(read_label(cell, mapping) for cell in row)
+
+
 class Settings(Table):
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     date_order: Annotated[Literal["dmy", "mdy"] | None, BeforeValidator(_date_order)] = None
@@ -88,6 +94,9 @@ class Settings(Table):
     def label(self, cell: str) -> Label:
         return read_label(cell, self._mapping)
 
+    def labels(self, row: Sequence[str]) -> tuple[Label, ...]:
+        return _read_labels(tuple(row), self._mapping)
+
     @cached_property
     def unit_of(self) -> dict[str | None, str]:
         """The unit of each field that a file writes without one."""
@@ -104,12 +113,12 @@ class Folder:
     def digest(self) -> str:
         return hashlib.sha256(json.dumps(self.files).encode()).hexdigest()
 
-    @property
+    @cached_property
     def settings(self) -> Settings:
         """The sound files merged, the nearest winning key by key."""
         return _merged(self.files)[0]
 
-    @property
+    @cached_property
     def fault(self) -> str | None:
         """Why nothing here can be trusted to read correctly."""
         return _merged(self.files)[1]

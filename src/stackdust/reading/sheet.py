@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 from stackdust.schemas import limits
 
+DASHES = frozenset(("", "-", "–", "—", "--"))
+"""Ways to write an empty cell."""
+
 
 class Number(str):
     """A workbook's numeric cell. As text it is what the cell displays."""

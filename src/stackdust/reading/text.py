@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from functools import cache
 
 from stackdust.reading.settings import Settings
 from stackdust.reading.sheet import Allowance, Sheet, UnreadableError, over_limit
@@ -22,6 +23,7 @@ _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _CONTROL = re.compile(rb"[\x00-\x01\x04-\x08\x0e-\x10\x14-\x19\x1c-\x1f]")
 _LINES_TO_SNIFF = 80
+_SPACES = [chr(code) for code in range(0x3001) if chr(code).isspace() and chr(code) not in " \n"]
 
 
 def _unicode_encoding(content: bytes) -> str | None:
@@ -87,6 +89,13 @@ def _separator(text: str, settings: Settings) -> str:
     return max(present, key=lambda s: (sum(labels(line, s) for line in lines), sum(s in line for line in lines)))
 
 
+@cache
+def _padding(separator: str) -> tuple[str, ...]:
+    """What a text holds if any of its cells needs stripping."""
+    others = (space for space in _SPACES if space != separator)
+    return (f" {separator}", f"{separator} ", " \n", "\n ", *others)
+
+
 def _quoted_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     padded = re.compile(rf'" +(?={re.escape(separator)}|$)', re.MULTILINE)
     reader = csv.reader(io.StringIO(padded.sub('"', text)), delimiter=separator, strict=True, skipinitialspace=True)
@@ -135,8 +144,9 @@ def _split(text: str, settings: Settings, allowance: Allowance) -> Sheet:
     )
     sheet = Sheet([], [], None, text, separator, ends_abruptly=not text.endswith("\n"))
     may_be_long = len(text) > limits.CELL_LENGTH
+    padded = '"' in text or " " in (text[:1], text[-1:]) or any(space in text for space in _padding(separator))
     for line, raw in numbered:
-        row = list(map(str.strip, raw))
+        row = list(map(str.strip, raw)) if padded else raw
         if any(row):
             if len(row) > limits.COLUMNS and any(row[limits.COLUMNS :]):
                 raise over_limit("the line has", limits.COLUMNS, "columns", line)

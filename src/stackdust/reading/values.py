@@ -1,27 +1,28 @@
 """Cells to typed values in each field's own unit."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from datetime import date, datetime, time
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 from stackdust.reading import dates, numerals
 from stackdust.reading.labels import field_named, key_of
 from stackdust.reading.layout import Cells, Layout
 from stackdust.reading.settings import Settings
-from stackdust.reading.sheet import Faulty, Findings, Number, Sheet, quoted
+from stackdust.reading.sheet import DASHES, Faulty, Findings, Number, Sheet, quoted
 from stackdust.schemas.fields import LIST_SEPARATOR, Field
 from stackdust.schemas.inputs import NON_DETECTS, fields_in_file
 from stackdust.schemas.units import BY_SYMBOL, Unit, convert, find_unit, linear, units_of
 
-_DASHES = frozenset(("", "-", "–", "—", "--"))
 _FLAGS = {
     **dict.fromkeys(("yes", "y", "true", "1", "ja", "wahr", "tak", "prawda", "是", "stable"), True),
     **dict.fromkeys(("no", "n", "false", "0", "nein", "falsch", "nie", "fałsz", "否", "unstable"), False),
 }
 _SPREADSHEET_ERROR = re.compile(r"#[A-ZĄ/0 ]+[!?]|#N/A|#NV|#N/D|#{3,}")
 _SPOILT_ID = re.compile(r"\d[.,]\d+E\+\d+")
+_LIST_SEPARATORS = re.compile(r"[;,；，、\n]")
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
 _CLOCK_UNITS = {"h:mm": 3600, "hh:mm": 3600, "m:ss": 60, "mm:ss": 60, "h:mm:ss": 0, "hh:mm:ss": 0}
 _PLAIN_CHARACTERS = "0123456789.+-eE"
@@ -41,6 +42,12 @@ def _choices(field: Field) -> dict[str, str]:
     return {**{key_of(c): c for c in field.choices}, **{key_of(k): v for k, v in field.synonyms.items()}}
 
 
+@lru_cache(maxsize=4096)
+def _conversion(spelling: str | None, field: Field) -> tuple[float, float] | None:
+    unit = find_unit(spelling or "1", field.dimension)
+    return linear(unit, field.stored_unit) if unit else None
+
+
 def _unit_examples(field: Field) -> str:
     return ", ".join(unit.symbol for unit in units_of(field.dimension)[:4])
 
@@ -53,7 +60,9 @@ class Values:
         self.fields = fields_in_file(layout.kind)
         self.layout, self.findings, self.settings = layout, findings, settings
         self._sheet = sheet
-        self._empty = _DASHES.union(settings.missing)
+        self._empty = DASHES.union(settings.missing)
+        self._plain = sheet.separator is not None and not settings.missing and not settings.values
+        """A cell is nothing but its text, so whole columns can be read at once."""
         self._known: dict[int, list[Any]] = {}
         self.faulty: set[tuple[int, str]] = set()
         """The line and field of each cell that has had its error."""
@@ -111,33 +120,44 @@ class Values:
 
     def read(self, cells: Cells) -> list[Any]:
         field = self.fields[cells.label.name or ""]
-        if field.type == "number" and (plain := self._plain_numbers(field, cells)) is not None:
-            return plain
+        if self._plain:
+            at_once = self._plain_numbers if field.type == "number" else self._plain_words
+            if (plain := at_once(field, cells)) is not None:
+                return plain
         reader: Callable[[Field, str], Any] = getattr(self, f"_{field.type}", self._text)
         spelled = {key_of(own): ours for own, ours in self.settings.values.get(field.name, {}).items()}
-        # Equal text gives equal values, unless a workbook's number or a unit beside it says more.
-        reuse = self._sheet.separator is not None and not cells.units
-        known: dict[str, Any] = {}
         values = []
         for index, written in enumerate(cells.texts):
-            if reuse and written in known:
-                values.append(known[written])
-                continue
-            text = spelled.get(key_of(written), written) if spelled else written
+            text, value = spelled.get(key_of(written), written) if spelled else written, None
             try:
-                if text in self._empty:
-                    value = None
-                elif isinstance(text, Faulty) or (text[0] == "#" and _SPREADSHEET_ERROR.fullmatch(text)):
+                if isinstance(text, Faulty) or _SPREADSHEET_ERROR.fullmatch(text):
                     raise _CellError("expected a value. Mend the cell, then recalculate and save the workbook")
-                else:
+                if text not in self._empty:
                     value = self.quantity(field, cells, index, text) if field.type == "number" else reader(field, text)
-                known[written] = value
             except _CellError as error:
-                value = None
                 shown = text if isinstance(text, Faulty) else quoted(text)
                 self.error(cells.lines[index], field.name, f"{field.name} is {shown}; {error}")
             values.append(value)
         return values
+
+    def _plain_words(self, field: Field, cells: Cells) -> list[Any] | None:
+        """The whole column at once, each distinct text read once. Any fault is left for the slow way to place."""
+        distinct = set(cells.texts)
+        joined = "".join(distinct)
+        if "#" in joined:
+            return None
+        if field.type == "text" and joined.isascii() and '="' not in joined and "E+" not in joined:
+            return (
+                list(cells.texts)
+                if distinct.isdisjoint(DASHES)
+                else [None if text in DASHES else text for text in cells.texts]
+            )
+        reader = getattr(self, f"_{field.type}", self._text)
+        try:
+            known = {text: reader(field, text) for text in distinct - DASHES}
+        except _CellError:
+            return None
+        return list(map(known.get, cells.texts))
 
     def error(self, line: int, name: str, message: str) -> None:
         self.faulty.add((line, name))
@@ -146,18 +166,18 @@ class Values:
     def _plain_numbers(self, field: Field, cells: Cells) -> list[Any] | None:
         """The whole column at once, where it is nothing but numbers with decimal points in one unit."""
         texts = cells.texts
-        if self._sheet.separator is None or "".join(texts).strip(_PLAIN_CHARACTERS) or self.notation.decimal != ".":
+        if "".join(texts).strip(_PLAIN_CHARACTERS) or self.notation.decimal != ".":
             return None
-        if (cells.units and (cells.label.unit or len(texts) > 1)) or self.settings.missing or self.settings.values:
+        if cells.units and (cells.label.unit or len(texts) > 1):
             return None
-        unit = find_unit(self.unit_written(cells) or "1", field.dimension)
-        if unit is None:
+        if not (conversion := _conversion(self.unit_written(cells), field)):
             return None
-        scale, shift = linear(unit, field.stored_unit)
         try:
-            return [float(text) * scale + shift if text else None for text in texts]
+            numbers = list(map(float, texts)) if all(texts) else [float(text) if text else None for text in texts]
         except ValueError:
             return None
+        scale, shift = conversion
+        return numbers if conversion == (1, 0) else [None if n is None else n * scale + shift for n in numbers]
 
     def quantity(self, field: Field, cells: Cells, index: int, text: str) -> float:
         outer = self.unit_written(cells, index)
@@ -229,11 +249,14 @@ class Values:
             text = text[2:-1]
         if field.name.endswith("_id") and _SPOILT_ID.fullmatch(text):
             raise _CellError("a spreadsheet has turned the id into a number. Format the column as text and retype it")
-        return str(text) if text.isascii() or field.name == "notes" else text.replace("\xa0", " ")
+        # A Mac may store an accent apart from its letter, and the id is the same.
+        return str(text) if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
     def _list(self, field: Field, text: str) -> str | None:
+        if not _LIST_SEPARATORS.search(text):
+            return self._text(field, text) or None
         ids = filter(
-            None, (self._text(field, part.strip()) for part in re.split(r"[;,；，、\n]", self._text(field, text)))
+            None, (self._text(field, part.strip()) for part in _LIST_SEPARATORS.split(self._text(field, text)))
         )
         return LIST_SEPARATOR.join(dict.fromkeys(ids)) or None
 

@@ -35,7 +35,9 @@ def read_weighings(values: Values) -> dict[str, Columns]:
         for name, column in masses.items()
         if (mass := column[row]) is not None
     ]
-    columns = {name: [column[row] for row, _, _ in taken] for name, column in shared.items()}
+    rows = [row for row, _, _ in taken]
+    each_once = len(masses) == 1 and len(rows) == len(values.record_lines)
+    columns = {name: column if each_once else [column[row] for row in rows] for name, column in shared.items()}
     for position, name in enumerate(("mass_mg", "unusable", "balance_line")):
         columns[name] = [mass[position] for _, _, mass in taken]
     if masses.keys() - {"mass"}:
@@ -56,6 +58,9 @@ def _times(values: Values) -> list[datetime | None]:
     given = [values.filled(name) for name in ("weighed_at", "date", "time") if name in values.layout]
     if not given:
         return [None] * len(values.record_lines)
+    if len(given) == 1 and not any(isinstance(moment, time) for moment in set(given[0])):
+        whole = {moment: moment and as_datetime(moment) for moment in set(given[0])}
+        return list(map(whole.get, given[0]))
     times: list[datetime | None] = []
     for line, *parts in zip(values.record_lines, *given, strict=True):
         day = next((part for part in parts if isinstance(part, date)), None)

@@ -14,7 +14,7 @@ Progress = Callable[[int, int], None]
 Mapper = Callable[[Iterable[list[File]]], Iterator[Records]]
 """Reads chunks of files somewhere, and yields their records in order."""
 
-CHUNK_FILES = 1500
+CHUNK_FILES = 2500
 CHUNK_BYTES = 8 * 2**20
 _WORTH_PROCESSES = 6000
 """Below this many files, starting workers costs more than it saves."""

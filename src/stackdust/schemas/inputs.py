@@ -1,5 +1,7 @@
 """Every field that users write in their files."""
 
+from functools import cache
+
 from stackdust.schemas.fields import Column, Field, RecordKind, choice, number
 
 DEFAULT_METHOD = "EN 13284-1"
@@ -318,6 +320,7 @@ FILE_KINDS = (RUNS, WEIGHINGS, *REGISTERS)
 RECORD_KINDS = (POINTS, *FILE_KINDS)
 
 
+@cache
 def fields_in_file(kind: RecordKind) -> dict[str, Field]:
     """The fields that a file of this kind may hold."""
     return {**RUNS.by_name, **POINTS.by_name} if kind is RUNS else kind.by_name

@@ -5,6 +5,7 @@ the old warehouse stays.
 """
 
 import os
+import threading
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.expressions import TOLERANCE
 from stackdust.schemas.tables import TABLES, Frames
 
+_IMPORTING = threading.Lock()
 _STATUSES = ["valid", "invalid", "pending", "unverified", "void"]
 _VERDICTS = ["compliant", "exceeded", "inconclusive", "pending", "no_valid_result", "no_limit"]
 
@@ -80,7 +82,7 @@ def _all_finite() -> pl.Expr:
 
 def _subjects(tables: Frames, ingested: Ingested) -> Frames:
     """Great Expectations reads only pandas, so the long tables reach it as a row per run."""
-    run = pl.struct("test_id", "run").hash().alias("key")
+    run = pl.struct(col("test_id", "run").cast(pl.Categorical).to_physical()).hash().alias("key")
     runs, checks = tables["runs"], tables["qa_checks"].select(run, "severity", "outcome")
     shares = tables["uncertainty_budget"].group_by(run, "measurand").agg(shares=col("share_pct").sum())
     failing = checks.filter(col("severity") == "invalidates", col("outcome") == "fail")["key"].implode()
@@ -126,10 +128,21 @@ def _subjects(tables: Frames, ingested: Ingested) -> Frames:
     }
 
 
+def preload() -> None:
+    """Import Great Expectations, which takes seconds, while Polars is busy outside the interpreter."""
+    threading.Thread(target=_library, daemon=False).start()
+
+
+def _library() -> Any:
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    with _IMPORTING:
+        import great_expectations
+    return great_expectations
+
+
 def audit(tables: Frames, ingested: Ingested) -> pl.DataFrame:
     """The findings, as the table `publish_audit`."""
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    import great_expectations as gx
+    gx = _library()
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
     context = gx.get_context(mode="ephemeral")

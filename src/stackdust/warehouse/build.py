@@ -11,6 +11,8 @@ from stackdust.schemas.tables import Table
 from stackdust.warehouse.connection import OFFLINE, literal
 from stackdust.warehouse.views import views
 
+_MEMORY = "768MB"
+"""DuckDB would otherwise keep all that it has written, beside the frames."""
 _ROWS_AT_ONCE = 122_880 * 4
 """Whole row groups, so that a long table is never copied all at once."""
 
@@ -19,7 +21,9 @@ _ROWS_AT_ONCE = 122_880 * 4
 def _writing(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     # DuckDB 1.x cannot open later storage formats.
     try:
-        with duckdb.connect(path, config={**OFFLINE, "storage_compatibility_version": "v1.0.0"}) as connection:
+        with duckdb.connect(
+            path, config={**OFFLINE, "storage_compatibility_version": "v1.0.0", "memory_limit": _MEMORY}
+        ) as connection:
             yield connection
             # Closing would checkpoint too, but hides its errors.
             connection.execute("CHECKPOINT")
