@@ -94,10 +94,13 @@ def stack(reader: Reader) -> Context:
         listing: reader.rows(f"{LISTINGS[listing].sql(reader.filters)} LIMIT {_CHARTED}")
         for listing in ("tests", "excluded_runs")
     }
-    chart = charts.history_chart(charted["tests"], charted["excluded_runs"], reader.page("permits", _ALL).rows, trend)
+    permits = reader.page("permits", _ALL).rows
+    chart, narrow = (
+        charts.history_chart(charted["tests"], charted["excluded_runs"], permits, trend, width) for width in (1040, 280)
+    )
     for listing in ("tests", "excluded_runs", "emissions"):
         reader.page(listing)
-    return {"stack": own, "attention": attention, "trend": trend, "chart": chart}
+    return {"stack": own, "attention": attention, "trend": trend, "chart": chart, "narrow_chart": narrow}
 
 
 def _test_of(reader: Reader) -> dict[str, Any]:

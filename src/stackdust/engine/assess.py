@@ -12,6 +12,7 @@ from stackdust.linking.link import Linked, link
 from stackdust.linking.runs import FIRST_RUN
 from stackdust.metrology import budgets, masses
 from stackdust.metrology.components import components_of
+from stackdust.metrology.model import without_slopes
 from stackdust.reading.evidence import Evidence
 from stackdust.rules.checks import qa_checks, with_status
 from stackdust.rules.reported import judge_reported
@@ -55,8 +56,10 @@ def propagate(linked: Linked, measured: Measured) -> Propagated:
     components, covered = components_of(measured.samples, linked.calibrations, weights, measured.stages)
     samples = budgets.with_gaps(measured.samples, covered)
     terms = budgets.contributions(samples, measured.model, components)
-    samples = budgets.with_uncertainties(samples.drop(r"^d\(.*$"), terms)
-    return Propagated(samples, components, terms, budgets.budget_rows(terms))
+    samples = budgets.with_uncertainties(without_slopes(samples), terms)
+    return Propagated(
+        samples, components, terms.select("run_id", "measurand", "common", "contribution"), budgets.budget_rows(terms)
+    )
 
 
 def check(linked: Linked, measured: Measured, propagated: Propagated, shelf: Shelf) -> Checked:

@@ -12,7 +12,7 @@ from stackdust.metrology import masses, traverse
 from stackdust.metrology.anisokinetic import anisokinetic_factors
 from stackdust.metrology.components import HAS_FIGURES, source_of
 from stackdust.metrology.equation import UNCOLLECTED_WATER, measurement_model
-from stackdust.metrology.model import Model, case_column
+from stackdust.metrology.model import Model, case_column, without_slopes
 from stackdust.schemas.expressions import at_least
 
 _COUNTS = ~col("void")
@@ -27,7 +27,6 @@ class Measured:
     samples: pl.DataFrame
     blanks: pl.DataFrame
     surveys: pl.DataFrame
-    points: pl.DataFrame
     gains: pl.DataFrame
     stages: pl.DataFrame
     model: Model
@@ -71,7 +70,7 @@ def measure(linked: Linked) -> Measured:
         below_lod=has_mass.then((stands_on == 1) | mostly_undetected.fill_null(False)),
         below_blank=has_mass.then(stands_on == 0),
     )
-    return Measured(samples, blanks, _surveys(surveys, samples, model), points, gains, stages, model)
+    return Measured(samples, blanks, _surveys(surveys, samples, model), gains, stages, model)
 
 
 def _prepared(runs: pl.DataFrame, calibrated: pl.DataFrame) -> pl.DataFrame:
@@ -150,7 +149,7 @@ def _with_solvent_blank(runs: pl.DataFrame) -> pl.DataFrame:
 def _blanks(blanks: pl.DataFrame) -> pl.DataFrame:
     mass, lab_limit = col("net_mass_mg"), col("lab_lod_mg")
     limit = pl.max_horizontal("detection_limit_mg", col("method_lod_mg_m3") * col("samples_dry_m3"), 0.0)
-    return blanks.with_columns(
+    return without_slopes(blanks).with_columns(
         concentration_mg_m3="as_blank_mg_m3",
         below_lod=pl.when(mass.is_not_null()).then(
             col("undetected_mg").is_not_null() | (mass.abs() < lab_limit).fill_null(False)

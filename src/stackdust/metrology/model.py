@@ -39,6 +39,10 @@ def slope_column(column: str, source: str) -> str:
     return f"d({column})/d({source})"
 
 
+def without_slopes(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.drop(r"^d\(.*$")
+
+
 def case_column(column: str) -> str:
     return f"{column}_case"
 

@@ -40,7 +40,14 @@ _CONFIG = {
         "labelFontSize": 12,
         "titleFontSize": 12,
     },
-    "legend": {"orient": "bottom", "title": None, "labelFontSize": 12, "labelColor": MUTED, "columnPadding": 16},
+    "legend": {
+        "orient": "bottom",
+        "title": None,
+        "labelFontSize": 12,
+        "labelColor": MUTED,
+        "columnPadding": 16,
+        "columns": {"expr": "width < 350 ? 2 : 5"},
+    },
 }
 _EPOCH = date(1970, 1, 1)
 
@@ -72,7 +79,7 @@ def _when(field: str = "day") -> dict[str, Any]:
         "type": "temporal",
         "title": None,
         "scale": {"type": "utc", "padding": 14},
-        "axis": {"grid": False, "tickCount": 7},
+        "axis": {"grid": False, "tickCount": {"expr": "max(3, width / 150)"}},
     }
 
 
@@ -164,7 +171,7 @@ def history_chart(
     chart = alt.layer(
         _of("limits").mark_rule(color=_RED, strokeWidth=1.5).encode(x=x, x2={"field": "until"}, y=y),
         _of("labels")
-        .mark_text(color=_RED, align="left", dx=3, dy=-8, fontSize=12)
+        .mark_text(color=_RED, align="left", dx=3, dy={"expr": "datum.first ? -8 : 10"}, fontSize=12)
         .encode(x=x, y=y, text={"field": "text"}),
         _of("line").mark_line(color=MUTED, strokeDash=[5, 4], strokeWidth=1.5).encode(x=x, y=y),
         _of("points")
@@ -174,7 +181,7 @@ def history_chart(
         .mark_point(filled=True, size=70, opacity=1)
         .encode(x=x, y=y, **_keyed(keys, [_MARKS[k][0] for k in keys], [_MARKS[k][1] for k in keys])),
     )
-    named = [{**step, "text": f"limit {step['value']:.4g}"} for step in labels]
+    named = [{**step, "text": f"limit {step['value']:.4g}", "first": step is labels[0]} for step in labels]
     return _svg(chart, {"points": points, "limits": limits, "labels": named, "line": line}, width, height)
 
 

@@ -53,9 +53,13 @@ def _register_row(title: str, kind: RecordKind, rows: list[Row]) -> list[Block]:
     return blocks
 
 
+def run_title(run: Row) -> str:
+    return str(run["kind"]).capitalize() if run["run"] == run["kind"] else f"Run {run['run']} ({run['kind']})"
+
+
 def _run_trail(dossier: Dossier, run: Row) -> list[Block]:
     result = next(iter(of_run(dossier, "runs", run["run"])), None)
-    blocks: list[Block] = [Heading(f"Run {run['run']} ({run['kind']})" + (f": {result['status']}" if result else ""))]
+    blocks: list[Block] = [Heading(run_title(run) + (f": {result['status']}" if result else ""))]
     if result and result["status_reason"]:
         blocks.append(Paragraph(f"It is {result['status']}: {result['status_reason']}.", "warning"))
     return [

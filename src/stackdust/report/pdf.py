@@ -83,7 +83,7 @@ def _laid_out(block: Block, following: Block | None) -> dict[str, Any]:
         }
     return {
         "type": type(block).__name__,
-        "leads": isinstance(following, Grid),
+        "leads": isinstance(following, Grid | Picture),
         **{name: _breakable(value) for name, value in asdict(block).items()},
     }
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from stackdust.report import charts, findings, readings, summary
 from stackdust.report.amendment import changes
 from stackdust.report.document import Block, Document, Heading, Paragraph, Picture, facts, grid, section
-from stackdust.report.explain import run_sections
+from stackdust.report.explain import run_sections, run_title
 from stackdust.report.figures import in_unit, pretty_unit, problem_line, share_of_limit, significant, trimmed
 from stackdust.report.findings import spoken
 from stackdust.report.plane import plane_drawing
@@ -282,7 +282,7 @@ def _audit(dossier: Dossier) -> list[Block]:
 def _run(dossier: Dossier, run: Row) -> list[Block]:
     name, test = run["run"], dossier["tests"][0]
     result = next(iter(of_run(dossier, "runs", name)), None)
-    blocks: list[Block] = [Heading(f"Run {name}" + ("" if run["kind"] in ("sample", name) else f" ({run['kind']})"))]
+    blocks: list[Block] = [Heading(run_title(run))]
     if result and result["status_reason"]:
         blocks.append(
             Paragraph(f"This run is {result['status']} and does not count: {result['status_reason']}.", "warning")
