@@ -4,7 +4,7 @@ DEMO := stackdust-demo
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraints constraints.txt
 
-.PHONY: setup demo bench test lint docs pins clean
+.PHONY: setup demo dev bench test lint docs pins clean
 
 setup: $(VENV)/installed
 
@@ -21,6 +21,12 @@ demo: setup
 	cp -R examples/inbox/. $(DEMO)/reference
 	$(BIN)/stackdust ingest $(DEMO)
 	@echo; echo "Open the dashboard with: $(BIN)/stackdust dashboard"
+
+# Dagster reads dagster.yaml only from its home, and without it would send telemetry.
+dev: setup
+	mkdir -p stackdust-home/dagster
+	cp dagster.yaml stackdust-home/dagster/
+	. $(BIN)/activate && DAGSTER_HOME=$(CURDIR)/stackdust-home/dagster STACKDUST_INBOX=examples/inbox dg dev
 
 bench: setup
 	$(BIN)/python -m benchmarks.run $(SIZES)
