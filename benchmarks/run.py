@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from datetime import date
+from itertools import zip_longest
 from pathlib import Path
 
 import duckdb
@@ -28,7 +29,8 @@ UNTIL = date(2026, 12, 1)
 def write_inbox(inbox, tests):
     """EN 13284-1 tests only, which the baseline knows. Returns the files of one more night."""
     stacks = estate(tests + NEW_TESTS, UNTIL, seed=1, works=tuple(w for w in WORKS if w.method == "EN 13284-1"))
-    late = {stack.visits[-1].test_id for stack in stacks[:NEW_TESTS]}
+    latest_first = [visit for visits in zip_longest(*(s.visits[::-1] for s in stacks)) for visit in visits if visit]
+    late = {visit.test_id for visit in latest_first[:NEW_TESTS]}
     held_back = {}
     for name, content in inbox_files(stacks, UNTIL, seed=1):
         (inbox / name).parent.mkdir(parents=True, exist_ok=True)
