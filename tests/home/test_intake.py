@@ -89,3 +89,13 @@ def test_a_missing_inbox_is_an_error_and_an_emptied_one_a_warning(nights):
     nights.drop({"a.csv": "x"})
     (nights.inbox / "a.csv").unlink()
     assert "mounted" in taken(nights.drop({}))[1]["."]
+
+
+def test_a_share_that_is_no_longer_mounted_is_an_error(nights, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(type(nights.inbox), "is_mount", lambda _: True)
+        nights.drop({"a.csv": "x"})
+        (nights.inbox / "a.csv").unlink()
+        nights.drop({})
+    with pytest.raises(StackdustError, match="Mount it again"):
+        nights.drop({})

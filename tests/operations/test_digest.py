@@ -147,3 +147,13 @@ def test_the_digest_lists_what_needs_attention(nights):
         "problems": "lab.csv, line 4",
     }
     assert {key: words for key, words in expected.items() if words in sections[key]} == expected
+
+
+def test_a_night_run_without_the_webhooks_address_keeps_its_digest_for_it(nights, webhook, monkeypatch):
+    announce_failure(nights.home, "The inbox cannot be read.")
+    nights.publish(reference())
+    with monkeypatch.context() as shell:
+        shell.delenv("STACKDUST_WEBHOOK_URL")
+        assert "its digest waits" in announce_night(nights.home).text
+    announce_night(nights.home)
+    assert [QUARRY in body["text"] for _, body in webhook.received] == [False, True, False]

@@ -204,7 +204,7 @@ LISTINGS = {
         "qa_checks",
         "outcome, severity DESC, run, rule",
         {"Run": "text:run", "Rule": "words:rule", "Effect": "effect", "Finding": "words:message"},
-        "No rule has failed, and every rule that invalidates was assessed.",
+        "There is no finding. A run that is pending or void may not have been assessed.",
         _TEST,
         where="(outcome = 'fail' OR (outcome = 'not_assessed' AND severity = 'invalidates'))",
     ),

@@ -27,6 +27,12 @@ def take_in(ledger: Ledger, inbox: Path) -> Ledger:
     latest = {version.path: version.sha256 for version in ledger.versions}
     stored = set(ledger.stored_in)
     files, skipped = [], listing.skipped
+    name, mounted = inboxes.printable(inbox.resolve().name), inbox.resolve().is_mount()
+    was_mounted = any(
+        p.manifest.get("mounted") and p.manifest["inbox"] == name for p in ledger.of_kind("ingestion")[-1:]
+    )
+    if was_mounted and not mounted and not listing.files:
+        raise StackdustError(f"{inbox} was a mounted share, and is now an empty folder. Mount it again.")
     if not listing.files and latest:
         skipped.append(Skipped(".", "warning", "the inbox is empty. If it is a share, check that it is mounted."))
     with ledger.writer() as writer:
@@ -43,7 +49,8 @@ def take_in(ledger: Ledger, inbox: Path) -> Ledger:
         books = lab_rule_books(home)
         pack = writer.commit(
             "ingestion",
-            inbox=inboxes.printable(inbox.resolve().name),
+            inbox=name,
+            mounted=mounted,
             files_seen=len(listing.files),
             files=files,
             skipped=[row._asdict() for row in sorted(skipped)],

@@ -8,12 +8,14 @@ from stackdust.home.durable import write_whole
 from stackdust.home.layout import Home, now
 from stackdust.home.settings import HomeSettings, settings_of
 from stackdust.operations import digest as digests
-from stackdust.operations.delivery import Message, PartlyDeliveredError, Ways, channels
+from stackdust.operations.delivery import WEBHOOK_URL, Message, PartlyDeliveredError, Ways, channels
 from stackdust.operations.digest import Digest, Section
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import reading, rows
 
 _COVERED = "covered.txt"
+_USES_WEBHOOK = "uses-webhook"
+"""The address is in the service's environment, so a night run from a shell must leave its digest in the queue."""
 _LAST_PACK = (
     "SELECT greatest((SELECT max(ingestion_id) FROM ingestions), (SELECT max(change_id) FROM result_history)) AS n"
 )
@@ -55,9 +57,17 @@ def _sent(home: Home, digest: Digest, settings: HomeSettings, fault: str | None,
     faults = [fault] if fault else []
     message = {**asdict(digest), "text": digest.text}
     ways = channels(settings)
+    marker = home.digests / _USES_WEBHOOK
+    owed = {*ways, *(["webhook"] if marker.exists() else [])}
+    if owed != set(ways):
+        faults.append(
+            f"webhook: {WEBHOOK_URL} is not set, so its digest waits. If it is gone for good, delete {marker}."
+        )
     try:
         write_whole(home.digests / "latest.txt", digest.text.encode())
-        if ways or fault:
+        if "webhook" in ways:
+            marker.touch()
+        if owed or fault:
             write_whole(
                 home.digests / f"waiting-{now():%Y%m%dT%H%M%S%f}.json",
                 json.dumps({"message": message, "sent": []}).encode(),
@@ -69,7 +79,7 @@ def _sent(home: Home, digest: Digest, settings: HomeSettings, fault: str | None,
         faults += [f"The digest could not be queued ({error}).", *_send(message, [], ways)]
     if not fault:
         try:
-            faults += _deliver_queue(home, ways)
+            faults += _deliver_queue(home, ways, owed)
         except (OSError, ValueError) as error:
             faults.append(f"The queue in {home.digests} could not be worked through ({error}).")
     return (
@@ -95,13 +105,13 @@ def _send(message: Message, sent: list[str], ways: Ways) -> list[str]:
     return faults
 
 
-def _deliver_queue(home: Home, ways: Ways) -> list[str]:
+def _deliver_queue(home: Home, ways: Ways, owed: set[str]) -> list[str]:
     faults, working = [], dict(ways)
     for path in sorted(home.digests.glob("waiting-*.json")) if ways else ():
         waiting = json.loads(path.read_bytes())
         before = len(waiting["sent"])
         faults += _send(waiting["message"], waiting["sent"], working)
-        if set(ways) <= set(waiting["sent"]):
+        if owed <= set(waiting["sent"]):
             path.unlink()
         elif len(waiting["sent"]) > before:
             write_whole(path, json.dumps(waiting).encode())

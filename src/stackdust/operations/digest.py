@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from stackdust.home import settings
-from stackdust.report.figures import problem_line, result_with_uncertainty, share_of_limit, significant
+from stackdust.report.figures import problem_line, result_with_uncertainty, rounded, share_of_limit, significant
 from stackdust.warehouse.connection import Connection, Row, rows
 
 LINES_PER_SECTION = 500
@@ -57,7 +57,8 @@ def _verdict(row: Row) -> str:
 
 def _exceedance(row: Row) -> str:
     highest = (
-        f", highest run {row['highest_run_mg_m3']:.4g} mg/m³ against {row['limit_mg_m3']:.4g}"
+        f", highest run {rounded(row['highest_run_mg_m3'], None, row['limit_mg_m3'], 4)[0]} mg/m³ "
+        f"against {row['limit_mg_m3']:.4g}"
         if row["limit_mg_m3"] and row["highest_run_mg_m3"]
         else ""
     )

@@ -7,7 +7,7 @@ from stackdust.reading.balances import read_balance_line
 from stackdust.reading.dates import is_moment
 from stackdust.reading.labels import Label
 from stackdust.reading.layout import Cells, Layout
-from stackdust.reading.sheet import Sheet
+from stackdust.reading.sheet import Findings, Sheet
 from stackdust.schemas.inputs import WEIGHINGS
 
 _DATE = r"\d{1,4}[-/.年]\d{1,2}[-/.月]\d{1,4}日?|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2}, \d{4}"
@@ -16,6 +16,7 @@ _STAMP = re.compile(rf"(?<![^\s,;|\[])(?P<date>{_DATE})(?:[\s,;|T]{{1,8}}(?P<clo
 _DATA_NUMBER = re.compile(r"No[.,;]? ?\d+")
 _SAMPLE_ID = re.compile(r"S[ -]?ID:? +(.+)")
 _SERIAL = re.compile(r"Ser\. ?no\.:? +(.+)")
+_MASS = re.compile(r"\d[.,]\d+ *m?g\b")
 _GAPS = " \t,;|"
 _LONGEST_LINE = 300
 
@@ -45,12 +46,15 @@ def _logged(text: str, stamp: re.Match[str], line: int, log: _Log) -> bool:
     """A line with a time, an id and what the balance sent, with the time and the id in either order."""
     before, sent = text[: stamp.start()].strip(_GAPS + "["), text[stamp.end() :]
     if before:
-        item = re.split(r"[\t,;|]", _DATA_NUMBER.sub("", before))[0]
+        item = _DATA_NUMBER.sub("", before).strip(_GAPS)
+        if "," in item:
+            return False
     else:
         item, sent = _first_field(sent)
     # With no id, what was taken for one is the start of the reading.
     has_no_id = not before and read_balance_line(f"{item} {sent}").mass_mg and not read_balance_line(sent).mass_mg
-    if has_no_id or not sent.strip(_GAPS):
+    # Of several fields, such as a running number and an id, nothing tells which is the id.
+    if has_no_id or not sent.strip(_GAPS) or re.search(r"[\t;|]", item):
         return False
     balance = ""
     if own := _STAMP.search(sent):  # A&D puts its own id, data number and time first.
@@ -60,7 +64,7 @@ def _logged(text: str, stamp: re.Match[str], line: int, log: _Log) -> bool:
     return True
 
 
-def balance_log(sheet: Sheet) -> Layout | None:
+def balance_log(sheet: Sheet, findings: Findings) -> Layout | None:
     """The sheet as weighings, if any of its lines is a reading of a named item."""
     if sheet.separator:
         numbered = list(enumerate(sheet.text.replace('"', "").split("\n"), 1))
@@ -92,10 +96,16 @@ def balance_log(sheet: Sheet) -> Layout | None:
         elif item:
             log.add(line, f"{day} {clock}".strip(), item, text, balance)
     readings = [(row[1], read_balance_line(row[2])) for row in log.rows]
-    if not any(reading.mass_mg is not None for _, reading in readings):
+    if not any(reading.mass_mg is not None or (item and reading.recognised) for item, reading in readings):
         return None
     named_rows = [(line, row) for line, row in zip(log.lines, log.rows, strict=True) if row[1]]
     lines = [line for line, _ in named_rows]
+    placed = set(lines)
+    for line, text in numbered if placed else ():
+        if line not in placed and _MASS.search(text):
+            findings.warn(
+                line, None, "this reading was not used. Give it a date, a time and one item id, in that order."
+            )
     layout = Layout(WEIGHINGS, lines=lines, captured=True)
     for position, name in enumerate(("weighed_at", "item_id", "mass", "balance_id")):
         if named_rows or name != "item_id":

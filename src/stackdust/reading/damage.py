@@ -12,18 +12,19 @@ def refuse_overflow(
     header: list[str], rows: list[list[str]], sheet: Sheet, body: list[int], findings: Findings
 ) -> None:
     """A row longer than its header has been split where it should not be, so its cells have shifted."""
-    if max(map(len, rows), default=0) <= len(header):
+    if header[-1] and max(map(len, rows), default=0) <= len(header):
         return
     width = max(index for index, cell in enumerate(header, 1) if cell)
     shortest = min(map(len, rows), default=0)
     for index, row in zip(body, rows, strict=True):
-        if len(row) > len(header):
+        spilt = sheet.separator == "," and len(row) > width and row[width - 1].isdigit() and row[width].isdigit()
+        if spilt or len(row) > len(header):
             split_number = any(a.isdigit() and b.isdigit() for a, b in zip(row, row[1:], strict=False))  # noqa: RUF007
             if any(row[width:]) or (sheet.separator == "," and len(row) > shortest >= len(header) and split_number):
                 findings.error(
                     sheet.lines[index],
                     None,
-                    f"the row has {len(row)} cells and the header {len(header)}. "
+                    f"the row has {len(row)} cells and the header {width if spilt else len(header)}. "
                     f"Put quotation marks around any cell that holds {sheet.separator!r}, such as a decimal comma.",
                 )
 

@@ -7,7 +7,7 @@ from itertools import chain
 from stackdust.reading import fixed_cells
 from stackdust.reading.balance_logs import balance_log
 from stackdust.reading.containers import Part, open_file
-from stackdust.reading.labels import AMBIGUOUS_SYMBOLS, Label, key_of, nearest_field
+from stackdust.reading.labels import AMBIGUOUS_SYMBOLS, Label, field_named, key_of, nearest_field
 from stackdust.reading.layout import Cells, Layout, find_layout
 from stackdust.reading.mentions import mentions, words, words_in_text
 from stackdust.reading.registers import read_register
@@ -16,7 +16,7 @@ from stackdust.reading.settings import Folder, Settings
 from stackdust.reading.sheet import Findings, Sheet, UnreadableError, quoted
 from stackdust.reading.values import Values
 from stackdust.reading.weighings import read_weighings
-from stackdust.schemas.inputs import RUNS, WEIGHINGS, fields_in_file
+from stackdust.schemas.inputs import PERMITS, RUNS, WEIGHINGS, fields_in_file
 
 UNRECOGNISED = "unrecognised"
 _MISSPELT = 0.8
@@ -120,8 +120,8 @@ def _arrange(sheet: Sheet, settings: Settings) -> tuple[Sheet, Layout, Findings]
             by_cells = mapped and not settings.sheet and layout.kind is RUNS and sheet.separator is None
             if not by_cells:
                 return sheet, layout, findings
-        elif not layout.columns and (log := balance_log(sheet)):
-            return sheet, log, Findings()
+        elif not layout.columns and (log := balance_log(sheet, of_log := Findings())):
+            return sheet, log, of_log
         elif not mapped or settings.sheet:
             return sheet, layout, findings
     findings, rearranged = Findings(), fixed_cells.rearranged(sheet, settings)
@@ -153,6 +153,17 @@ def _doubtful_labels(layout: Layout) -> Iterator[tuple[int, str | None, str]]:
         if key_of(text) in AMBIGUOUS_SYMBOLS or (text.startswith("?") and len(text) == 2):
             message = f"the label {quoted(text)} can mean several things and was not used. Map it in stackdust.toml."
             yield cells.label_line, None, message
-        elif (close := nearest_field(text, layout.kind, _MISSPELT)) and close not in layout and "@" not in text:
+            continue
+        close = nearest_field(text, layout.kind, _MISSPELT) if "@" not in text else None
+        if layout.kind is PERMITS and any(word in key_of(text) for word in ("o2", "oxygen")):
+            close = "reference_o2"
+        if close and close not in layout:
             message = f"the label {quoted(text)} is not known and was not used. Did you mean {close}?"
             yield cells.label_line, close, message
+        elif close and field_named(text.rstrip("0123456789")) == close:
+            message = f"the label {quoted(text)} looks like a second {close} and was not used. "
+            several = fields_in_file(layout.kind or RUNS)[close].type == "list"
+            advice = (
+                f"List every id under {close}, with semicolons between." if several else "Keep the one that counts."
+            )
+            yield cells.label_line, close, message + advice

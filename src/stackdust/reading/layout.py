@@ -1,7 +1,7 @@
 """Finds what a sheet holds: lines of label, value and unit, and a table under a header."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile, zip_longest
 
@@ -10,7 +10,7 @@ from stackdust.reading.dates import is_iso
 from stackdust.reading.labels import Label, key_of
 from stackdust.reading.numerals import is_number
 from stackdust.reading.settings import Settings
-from stackdust.reading.sheet import DASHES, Faulty, Findings, Sheet, quoted
+from stackdust.reading.sheet import DASHES, Covered, Faulty, Findings, Sheet, quoted
 from stackdust.schemas import inputs
 from stackdust.schemas.fields import RecordKind
 from stackdust.schemas.units import UNITS, find_unit
@@ -18,7 +18,20 @@ from stackdust.schemas.units import UNITS, find_unit
 _SUMMARY_WORDS = {
     *("mean", "means", "average", "averages", "avg", "total", "totals", "subtotal", "sum", "grandtotal"),
     *("min", "max", "minimum", "maximum", "median", "sd", "stdev", "stddev"),
-    *("mittel", "mittelwert", "summe", "gesamt", "średnia", "suma", "razem", "平均", "平均值", "合计", "总计"),
+    *(
+        "mittel",
+        "mittelwert",
+        "durchschnitt",
+        "summe",
+        "gesamt",
+        "średnia",
+        "suma",
+        "razem",
+        "平均",
+        "平均值",
+        "合计",
+        "总计",
+    ),
 }
 _SIGNATURES = (
     (inputs.WEIGHINGS, {"item_id"}),
@@ -71,7 +84,7 @@ def find_layout(sheet: Sheet, settings: Settings, findings: Findings) -> Layout:
         body = _body(rows, sheet.lines, header, listed, settings, findings)
     if sheet.ends_abruptly:
         refuse_if_cut(rows, sheet.lines, header, body, listed, settings, findings)
-    constants = [c for index in listed if (c := _constant(rows[index], sheet.lines[index], settings))]
+    constants = [c for index in listed for c in _constants(rows[index], sheet.lines[index], settings, findings)]
     columns: list[Cells] = []
     layout = Layout()
     if header is not None:
@@ -80,11 +93,21 @@ def find_layout(sheet: Sheet, settings: Settings, findings: Findings) -> Layout:
         if sheet.separator:
             refuse_overflow(rows[header], [rows[i] for i in body], sheet, body, findings)
     layout.kind = _kind_of({c.label.name for c in columns}, {c.label.name for c in constants})
+    if sheet.separator is None and layout.kind is not inputs.RUNS:
+        _fill_merged(columns, layout)
     if layout.kind is not inputs.INSTRUMENTS:
         columns = _with_unit_columns(columns)
     _bind(constants, layout.constants, layout, findings)
     _bind(columns, layout.columns, layout, findings)
     return layout
+
+
+def _fill_merged(columns: list[Cells], layout: Layout) -> None:
+    """A merged cell holds for each of its rows. A mass over two items, like a run's duration, would count twice."""
+    for cells in columns:
+        name = cells.label.name
+        if name and not (layout.kind is inputs.WEIGHINGS and _FIELDS[name].type == "number"):
+            cells.texts = [text.above if isinstance(text, Covered) else text for text in cells.texts]
 
 
 def _without_margin(rows: list[list[str]]) -> list[list[str]]:
@@ -162,7 +185,7 @@ def _is_all_data(rows: list[list[str]], keys: list[int], settings: Settings) -> 
         return False
     firsts = {row[0] or next(filter(None, row)) for row in rows}
     words = firsts.union(*({row[index] for row in rows} for index in keys))
-    if any(key_of(word) in _SUMMARY_WORDS for word in words if not _ID.fullmatch(word)):
+    if any(map(_names_a_summary, words)):
         return False
     return not any(
         first[0] == "#" or first in DASHES or (first[0].isalpha() and settings.label(first).name) for first in firsts
@@ -177,6 +200,8 @@ def _is_label_below(row: list[str], label: Label, first_column: str | None, widt
         return True  # A header.
     if label.name == first_column or filled > _LABELLED_CELLS + 1:
         return False
+    if first_column in ("site_id", "stack_id", "instrument_id") and filled > 2 and label.name != "notes":
+        return _FIELDS[label.name or ""].type == "number" and is_number(row[1])
     return len(key_of(label.text)) > _LONGEST_SYMBOL or (
         filled <= _LABELLED_CELLS < width and label.name != "meter_factor"
     )
@@ -189,7 +214,13 @@ def _is_summary(row: list[str], first: str, keys: list[int], of_register: bool) 
     cells = [row[i] for i in keys if i < len(row) and row[i]]
     if not cells or not any(cell[:1].isalpha() or is_iso(cell) for cell in row if cell != first):
         cells.append(first)
-    return any(len(cell) > 1 and cell[0].isalpha() and key_of(cell) in _SUMMARY_WORDS for cell in cells)
+    return any(len(cell) > 1 and cell[0].isalpha() and _names_a_summary(cell) for cell in cells)
+
+
+def _names_a_summary(cell: str) -> bool:
+    if len(cell) < 2 or _ID.fullmatch(cell):
+        return False
+    return not _SUMMARY_WORDS.isdisjoint(map(key_of, (cell, *re.split(r"\W+", cell))))
 
 
 def _is_unit(cell: str) -> bool:
@@ -200,8 +231,26 @@ def _unbracketed(cell: str) -> str:
     return cell[1:-1].strip() if cell[:1] in "[(（［" and cell[-1:] in "])）］" else cell
 
 
+def _constants(row: list[str], line: int, settings: Settings, findings: Findings) -> Iterator[Cells]:
+    """A form may set several labels and their values side by side."""
+    first = next(index for index, cell in enumerate(row) if cell)
+    starts = [first]
+    for index in range(first + 2, len(row) - 1):
+        name, value = settings.label(row[index]).name if row[index] else None, row[index + 1]
+        if not name or not value or index < starts[-1] + 2 or _is_unit(row[index]):
+            continue
+        if value[0] in "0123456789+-.<" if _FIELDS[name].type == "number" else not row[index - 1]:
+            starts.append(index)
+    for start, end in zip(starts, [*starts[1:], len(row)], strict=True):
+        own = row[start:end]
+        if cells := _constant(own, line, settings):
+            yield cells
+            if cells.units and len(own) > _LABELLED_CELLS and is_number(own[1]) and is_number(own[_LABELLED_CELLS]):
+                message = f"{cells.label.name} has a second value, {quoted(own[_LABELLED_CELLS])}, which was not used."
+                findings.warn(line, cells.label.name, message)
+
+
 def _constant(row: list[str], line: int, settings: Settings) -> Cells | None:
-    row = row[next(index for index, cell in enumerate(row) if cell) :]
     label, rest = settings.label(row[0]), [*row[1:], "", "", ""]
     if not label.name:
         value = " ".join(filter(None, rest))

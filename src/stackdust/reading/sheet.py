@@ -14,10 +14,23 @@ class Number(str):
 
     value: float
     percent: bool
+    suffix: str
+    """What the cell's format shows after the digits: a unit, or the end of an id."""
 
-    def __new__(cls, shown: str, value: float, percent: bool = False) -> "Number":
+    def __new__(cls, shown: str, value: float, percent: bool = False, suffix: str = "") -> "Number":
         cell = super().__new__(cls, shown)
-        cell.value, cell.percent = value, percent
+        cell.value, cell.percent, cell.suffix = value, percent, suffix
+        return cell
+
+
+class Covered(str):
+    """A workbook's cell that is merged with one above it. As text it is empty."""
+
+    above: str
+
+    def __new__(cls, above: str) -> "Covered":
+        cell = super().__new__(cls)
+        cell.above = above
         return cell
 
 

@@ -184,7 +184,10 @@ class Values:
         if isinstance(text, Number):
             if text.percent and field.dimension == "number":
                 return text.value if field.name == "reported" else text.value / 100
-            return convert(text.value, self._unit(field, "%" if text.percent else outer), field.stored_unit)
+            shown = find_unit(text.suffix.strip(), field.dimension) if text.suffix and not text.percent else None
+            if shown and outer and shown != self._unit(field, outer):
+                raise _CellError(f"it has two units, {outer} and, in its format, {shown.symbol}. Keep the right one")
+            return convert(text.value, shown or self._unit(field, "%" if text.percent else outer), field.stored_unit)
         if field.dimension == "time" and (clock := _CLOCK.fullmatch(text)):
             return convert(_seconds(clock, outer), BY_SYMBOL["s"], field.stored_unit)
         written = numerals.take_apart(text)
@@ -245,6 +248,8 @@ class Values:
         raise _CellError(f"its unit {quoted(spelling)} does not fit. Use one such as {_unit_examples(field)}")
 
     def _text(self, field: Field, text: str) -> str:
+        if isinstance(text, Number):
+            text += text.suffix
         if text.startswith('="') and text.endswith('"'):
             text = text[2:-1]
         if field.name.endswith("_id") and _SPOILT_ID.fullmatch(text):
@@ -302,6 +307,8 @@ class Values:
 def _seconds(clock: re.Match[str], unit: str | None) -> float:
     first, second, third = clock.groups()
     if third is not None:
+        if int(first) and _CLOCK_UNITS.get((unit or "").lower()) == _CLOCK_UNITS["mm:ss"]:
+            raise _CellError(f"it has hours, and its unit is {unit}. Write h:mm:ss throughout, or a number with a unit")
         return int(first) * 3600 + int(second) * 60 + int(third)
     if scale := _CLOCK_UNITS.get((unit or "").lower()):
         return (int(first) + int(second) / 60) * scale

@@ -7,11 +7,16 @@ from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
-from stackdust.reading.sheet import Allowance, Faulty, Number, Sheet, UnreadableError, over_limit
+from stackdust.reading.sheet import Allowance, Covered, Faulty, Number, Sheet, UnreadableError, over_limit
 from stackdust.schemas import limits
 
 _LITERALS = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].')
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
+_ID_MASK = re.compile(r"0+(?:[-/]0+)+")
 _EXCEL_ROWS = 1_048_576
+
+Merge = tuple[int, int, int]
+"""A merged range's first line, its last line and the index of its first column."""
 
 
 def _shown(value: float, number_format: str) -> Number:
@@ -20,14 +25,21 @@ def _shown(value: float, number_format: str) -> Number:
     bare = _LITERALS.sub("", section)
     percent = "%" in bare
     scaled = float(f"{value * 100:.15g}") if percent else value
+    if _ID_MASK.fullmatch(mask := _displayed(section)) and value >= 0 and value.is_integer():
+        figures = list(f"{value:0{mask.count('0')}.0f}")
+        grouped = "".join([figures.pop() if place == "0" else place for place in reversed(mask)][::-1])
+        return Number("".join(figures) + grouped, value)
     digits = re.search(r"[#0,]*0(?:\.(0+))?", bare)
     if not digits or "E" in bare.upper():
         return Number(f"{scaled:.15g}", scaled, percent)
     whole, decimals = digits[0].partition(".")[0].count("0"), len(digits[1] or "")
     shown = f"{scaled:0{whole + decimals + bool(decimals)}.{decimals}f}"
-    before = section[: section.find(digits[0])] if digits[0] in section else ""
-    prefix = _LITERALS.sub(lambda literal: literal[1] or literal[2] or "", before)
-    return Number((prefix + shown).strip(), scaled, percent)
+    before, _, after = section.partition(digits[0]) if digits[0] in section else ("", "", "")
+    return Number((_displayed(before) + shown).strip(), scaled, percent, _displayed(after.lstrip("#")).rstrip())
+
+
+def _displayed(part: str) -> str:
+    return _LITERALS.sub(lambda literal: literal[1] or literal[2] or "", part)
 
 
 def _clock(seconds: float) -> str:
@@ -50,12 +62,21 @@ def _cell(value: object, number_format: str) -> str:
     return value.isoformat() if isinstance(value, date) else "" if value is None else str(value).strip()
 
 
-def _sheet(name: str, rows: Iterable[list[str]], allowance: Allowance) -> Sheet:
-    sheet = Sheet([], [], name)
+def _sheet(name: str, rows: Iterable[list[str]], merges: Iterable[Merge], allowance: Allowance) -> Sheet:
+    sheet, waiting = Sheet([], [], name), sorted(merges, reverse=True)
+    covering: dict[int, tuple[int, str]] = {}
     for line, row in enumerate(rows, 1):
         allowance.take_cells(len(row) // 20)
         while row and not row[-1]:
             row.pop()
+        for column, (last, above) in covering.items() if row else ():
+            if line <= last:
+                row += [""] * (column + 1 - len(row))
+                row[column] = row[column] or Covered(above)
+        while waiting and waiting[-1][0] <= line:
+            _, last, column = waiting.pop()
+            if last > line and column < len(row) and row[column]:
+                covering[column] = (last, row[column])
         if line > _EXCEL_ROWS or len(sheet.rows) > limits.ROWS:
             raise over_limit(f"sheet {name} has", limits.ROWS, "rows")
         if row:
@@ -86,6 +107,15 @@ def _xlsx_rows(values: Any, formulas: Any) -> Iterator[list[str]]:
         yield row
 
 
+def _xlsx_merges(sheet: Any) -> list[Merge]:
+    """openpyxl tells of merged ranges only when it holds the whole sheet in memory."""
+    from openpyxl.utils import column_index_from_string
+
+    with sheet._get_source() as source:
+        found = _MERGED.findall(source.read())
+    return [(int(first), int(last), column_index_from_string(column.decode()) - 1) for column, first, last in found]
+
+
 def _xlsx(content: bytes, allowance: Allowance) -> list[Sheet]:
     import openpyxl
 
@@ -94,7 +124,9 @@ def _xlsx(content: bytes, allowance: Allowance) -> list[Sheet]:
         for stored in (True, False)
     )
     pairs = zip(values.worksheets, formulas.worksheets, strict=True)
-    return [_sheet(stored.title, _xlsx_rows(stored, written), allowance) for stored, written in pairs]
+    return [
+        _sheet(stored.title, _xlsx_rows(stored, written), _xlsx_merges(stored), allowance) for stored, written in pairs
+    ]
 
 
 def _xls_cell(book: Any, cell: Any) -> str:
@@ -124,7 +156,12 @@ def _xls(content: bytes, allowance: Allowance) -> list[Sheet]:
         file_contents=content, formatting_info=True, ragged_rows=True, on_demand=True, logfile=io.StringIO()
     )
     return [
-        _sheet(own.name, ([_xls_cell(book, cell) for cell in row] for row in own.get_rows()), allowance)
+        _sheet(
+            own.name,
+            ([_xls_cell(book, cell) for cell in row] for row in own.get_rows()),
+            [(top + 1, end, left) for top, end, left, _ in own.merged_cells],
+            allowance,
+        )
         for own in map(book.sheet_by_index, range(book.nsheets))
     ]
 

@@ -1,4 +1,4 @@
--- A row for each time that a compliance test fell or falls due, by the permit in force when its interval began.
+-- A row for each time that a compliance test fell or falls due, by the permit that asks for it soonest.
 -- site_id, stack_id
 -- counted_from_on: The decided test that began the interval, or the start of the stack's first permit.
 -- due_on: When the next test was due.
@@ -12,12 +12,22 @@ WITH starts AS (
     SELECT site_id, stack_id, min(valid_from), false FROM permits GROUP BY site_id, stack_id
 ), spans AS (
     SELECT *, lead(day) OVER (PARTITION BY site_id, stack_id ORDER BY day, tested) AS next_tested_on FROM starts
-), dues AS (
-    SELECT s.site_id, s.stack_id, s.day, s.next_tested_on, CAST(s.day + {test_interval} AS DATE) AS due_on
+), candidates AS (
+    SELECT s.site_id, s.stack_id, s.day, s.tested, s.next_tested_on, CAST(s.day + {test_interval} AS DATE) AS due_on,
+        p.valid_from, p.valid_to
     FROM spans AS s
     JOIN permits AS p ON p.stack_id = s.stack_id AND p.site_id IS NOT DISTINCT FROM s.site_id
-        AND s.day BETWEEN p.valid_from AND coalesce(p.valid_to, s.day)
-    QUALIFY row_number() OVER (PARTITION BY s.site_id, s.stack_id, s.day, s.tested ORDER BY p.valid_from DESC) = 1
+        AND p.valid_from <= greatest(s.day, coalesce(s.next_tested_on, {today})) AND s.day <= coalesce(p.valid_to, s.day)
+        AND s.day >= (SELECT min(valid_from) FROM permits AS f WHERE f.stack_id = s.stack_id AND f.site_id IS NOT DISTINCT FROM s.site_id)
+), ranked AS (
+    SELECT *, coalesce(due_on > valid_to, false) OR EXISTS (
+        SELECT 1 FROM permits AS p WHERE p.stack_id = c.stack_id AND p.site_id IS NOT DISTINCT FROM c.site_id
+            AND p.valid_from > c.valid_from AND c.due_on BETWEEN p.valid_from AND coalesce(p.valid_to, c.due_on)
+    ) AS lapsed
+    FROM candidates AS c
+), dues AS (
+    SELECT * FROM ranked
+    QUALIFY row_number() OVER (PARTITION BY site_id, stack_id, day, tested ORDER BY lapsed, due_on NULLS LAST) = 1
 )
 SELECT site_id, stack_id, day AS counted_from_on, due_on, next_tested_on,
     coalesce(next_tested_on, {today}) > due_on AND EXISTS (

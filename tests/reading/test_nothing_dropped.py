@@ -1,0 +1,96 @@
+"""What a file says is used, or a problem says that it was not."""
+
+import io
+from datetime import time
+
+import openpyxl
+import pytest
+
+from tests.reading.helpers import RUN_1, errors, read, said, xls, xlsx
+
+LEAK = "leak_pre,0.09,L/min"
+PERMIT = ["stack_id", "valid_from", "limit [mg/m3]", "basis", "reference_temperature [°C]"]
+LOG = "2018-06-08 09:10:10;11;S S 0.07618 g\n"
+
+
+def messages(records):
+    return " ".join(records["problems"]["message"])
+
+
+def test_labels_side_by_side_are_read_as_if_on_lines_of_their_own():
+    beside, below = (read(RUN_1.replace(LEAK, f"{LEAK}{gap}leak_mid,9,L/min")) for gap in (",,", "\n"))
+    assert said(beside) == said(below) != said(read(RUN_1))
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        (",3,L/min", "second value"),
+        ("\nfilter_id_2,12", "second filter_id"),
+        ("\nleak_post 2,9,L/min", "second leak_post"),
+    ],
+)
+def test_a_second_value_is_warned_of(more, words):
+    assert words in messages(read(RUN_1.replace(LEAK, LEAK + more)))
+
+
+@pytest.mark.parametrize("word", ["Mean value", "Total/Avg", "Durchschnitt"])
+def test_a_summary_is_no_point(word):
+    assert len(read(f"{RUN_1},{word},32,147,96\n")["points"]) == 8
+
+
+@pytest.mark.parametrize("label", ["O2 [%]", "O2 ref [%]"])
+def test_a_permits_oxygen_under_another_label_is_warned_of(label):
+    assert "reference_o2" in messages(read(f"{','.join(PERMIT)},{label}\nA1,2020-01-01,50,dry,0,11\n"))
+
+
+def test_a_site_may_be_named_like_a_field():
+    stacks = read("site_id,stack_id,diameter [m],stack_name,abatement\nS,A1,1,,\nPort,A2,1,,\nLaboratory,A3,1,Fume,\n")
+    assert stacks["stacks"]["stack_id"].to_list() == ["A1", "A2", "A3"]
+
+
+def test_a_split_number_is_refused_under_a_header_that_ends_in_a_comma():
+    [(line, _, message)] = errors(read("stack_id,year,operating_hours [h],\nA1,2020,8,760\n"))
+    assert (line, "4 cells" in message) == (2, True)
+
+
+def merged(rows, cells):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    book.active.merge_cells(cells)
+    book.save(content)
+    return read(content.getvalue(), "a.xlsx")
+
+
+def test_a_merged_cell_holds_for_each_of_its_rows_unless_it_is_a_mass():
+    rows = [[*PERMIT, "reference_o2 [%]"], *([stack, "2020-01-01", 50, "dry", 0] for stack in ("A1", "A2", "A3"))]
+    rows[1].append(11)
+    assert merged(rows, "F2:F3")["permits"]["reference_o2_pct"].to_list() == [11, 11, None]
+    weighed = merged([["item_id", "pre [mg]", "post [mg]"], ["F", 50, 60], ["R", 51, None]], "C2:C3")
+    assert sorted(weighed["weighings"]["mass_mg"].drop_nulls()) == [50, 51, 60]
+
+
+@pytest.mark.parametrize("save", [lambda rows: xlsx(Sheet=rows), xls])
+def test_what_a_cells_format_shows_counts(save):
+    def lab(item, mass):
+        return read(save([["item_id", "stage", "mass [g]"], [item, "pre", mass]]), "a.xls")
+
+    ids = [lab(cell, 0.05)["weighings"]["item_id"][0] for cell in ((18011, "00-000"), (11, '000"A"'))]
+    assert ids == ["18-011", "011A"]
+    assert "two units" in messages(lab("F", (56.3, '0.0 "mg"')))
+    header = ["test_id", "stack_id", "run", "start", "duration [mm:ss]"]
+    assert "has hours" in messages(read(save([header, ["T", "A", 1, "2020-01-01 09:00", (time(4), "h:mm")]]), "a.xls"))
+
+
+@pytest.mark.parametrize(
+    "start", ["09:12:10;12", "2018-06-08 09:11:10;", "2018-06-08 09.13.10;13", "2;12;2018-06-08 09:11:10"]
+)
+def test_a_logged_reading_that_cannot_be_placed_is_warned_of(start):
+    records = read(f"{LOG}{start};S S 0.07925 g\n")
+    assert (records["weighings"]["item_id"].to_list(), records["problems"]["source_line"].to_list()) == (["11"], [2])
+
+
+def test_a_log_of_status_lines_alone_is_kept():
+    records = read("2018-06-08 09:10:10;11;S I\n2018-06-08 09:10:20;11;S +\n")
+    assert (errors(records), len(records["weighings"])) == ([], 2)
