@@ -74,6 +74,11 @@ def _of(name: str) -> Any:
     return alt.Chart({"name": name})
 
 
+def _channels(**definitions: dict[str, Any]) -> list[Any]:
+    """Given a dict, Altair searches its whole schema for the class, which takes longer than drawing the chart."""
+    return [getattr(alt, channel.capitalize())(**definition) for channel, definition in definitions.items()]
+
+
 def _when(field: str = "day") -> dict[str, Any]:
     return {
         "field": field,
@@ -166,17 +171,17 @@ def history_chart(
         ),
     )
     chart = alt.layer(
-        _of("limits").mark_rule(color=_RED, strokeWidth=1.5).encode(x=x, x2={"field": "until"}, y=y),
+        _of("limits").mark_rule(color=_RED, strokeWidth=1.5).encode(*_channels(x=x, x2={"field": "until"}, y=y)),
         _of("labels")
         .mark_text(color=_RED, align="left", dx=3, dy={"expr": "datum.first ? -8 : 10"}, fontSize=12)
-        .encode(x=x, y=y, text={"field": "text"}),
-        _of("line").mark_line(color=MUTED, strokeDash=[5, 4], strokeWidth=1.5).encode(x=x, y=y),
+        .encode(*_channels(x=x, y=y, text={"field": "text"})),
+        _of("line").mark_line(color=MUTED, strokeDash=[5, 4], strokeWidth=1.5).encode(*_channels(x=x, y=y)),
         _of("points")
         .mark_rule(color=INK, strokeWidth=1.3)
-        .encode(x=x, y=_amount("low", "mg/m³"), y2={"field": "high"}),
+        .encode(*_channels(x=x, y=_amount("low", "mg/m³"), y2={"field": "high"})),
         _of("points")
         .mark_point(filled=True, size=70, opacity=1)
-        .encode(x=x, y=y, **_keyed(keys, [_MARKS[k][0] for k in keys], [_MARKS[k][1] for k in keys])),
+        .encode(*_channels(x=x, y=y, **_keyed(keys, [_MARKS[k][0] for k in keys], [_MARKS[k][1] for k in keys]))),
     )
     named = [{**step, "text": f"limit {step['value']:.4g}", "first": step is labels[0]} for step in labels]
     return _svg(chart, {"points": points, "limits": limits, "labels": named, "line": line}, width, height)
@@ -208,8 +213,8 @@ def budget_chart(budget: Sequence[Row], width: int = 380) -> str | None:
         "x": _amount("share", "Share of the variance, %"),
     }
     chart = alt.layer(
-        _of("rows").mark_bar(color=_SERIES[0], height=14).encode(**encoding),
-        _of("rows").mark_text(align="left", dx=4, color=MUTED).encode(text={"field": "text"}, **encoding),
+        _of("rows").mark_bar(color=_SERIES[0], height=14).encode(*_channels(**encoding)),
+        _of("rows").mark_text(align="left", dx=4, color=MUTED).encode(*_channels(text={"field": "text"}, **encoding)),
     )
     return _svg(chart, {"rows": rows}, width, 24 * len(rows))
 
@@ -246,7 +251,7 @@ def traverse_chart(points: Sequence[Row], width: int = 440) -> str | None:
     chart = (
         _of("rows")
         .mark_point(filled=True, size=50, opacity=0.85)
-        .encode(x=x, y=_amount("value", "Δp, Pa"), **_series(rows))
+        .encode(*_channels(x=x, y=_amount("value", "Δp, Pa"), **_series(rows)))
     )
     return _svg(chart, {"rows": rows}, width, 190)
 
@@ -260,9 +265,9 @@ def control_chart(rows: Sequence[Row], title: str, width: int = 460) -> str | No
     deviation = math.sqrt(sum((value - mean) ** 2 for value in values) / max(len(values) - 1, 1))
     y = _amount("value", title)
     chart = alt.layer(
-        _of("centre").mark_rule(color=MUTED).encode(y=y),
-        _of("bounds").mark_rule(color=_RED, strokeDash=[5, 4]).encode(y=y),
-        _of("rows").mark_point(filled=True, size=26, opacity=0.8).encode(x=_when(), y=y, **_series(rows)),
+        _of("centre").mark_rule(color=MUTED).encode(*_channels(y=y)),
+        _of("bounds").mark_rule(color=_RED, strokeDash=[5, 4]).encode(*_channels(y=y)),
+        _of("rows").mark_point(filled=True, size=26, opacity=0.8).encode(*_channels(x=_when(), y=y, **_series(rows))),
     )
     bounds = [{"value": mean + k * deviation} for k in (-3, 3)] if len(values) > 4 else []
     return _svg(chart, {"rows": list(rows), "centre": [{"value": mean}], "bounds": bounds}, width, 190)
