@@ -87,7 +87,8 @@ class Results:
         return self.one("qa_checks", test_id=test_id, run=run, rule=rule)
 
     def budget(self, test_id, measurand="concentration", run="1"):
-        return self.rows("uncertainty_budget", test_id=test_id, run=run, measurand=measurand)
+        rows = self.rows("uncertainty_budget", test_id=test_id, run=run, measurand=measurand)
+        return sorted(rows, key=lambda row: -(row["share_pct"] or 0))
 
     @property
     def problems(self):
@@ -154,7 +155,7 @@ def published(home):
     with duckdb.connect() as connection:
         connection.execute(f"ATTACH '{home.warehouse}' AS w (READ_ONLY); USE w")
         names = [name for (name,) in connection.execute("SHOW TABLES").fetchall()]
-        return Results({name: pl.from_arrow(connection.execute(f"FROM {name}").to_arrow_table()) for name in names})
+        return Results({name: pl.from_arrow(connection.sql(f"FROM {name}").to_arrow_table()) for name in names})
 
 
 def stackdust(*arguments, **options):

@@ -56,7 +56,7 @@ def test_a_manager_reaches_the_evidence_on_a_desktop_and_on_a_phone(address):
             red, green, blue = map(int, re.findall(r"\d+", untested))
             assert (untested != compliant, green <= max(red, blue)) == (True, True)
             page.locator("#actions tbody a").first.click()
-            assert (fits(), page.locator("figure svg").count()) == (True, 1)
+            assert (fits(), page.locator("figure svg:visible").count()) == (True, 1)
             page.locator("#tests tbody a").first.click()
             assert (fits(), "above the limit" in page.locator("section.verdict").inner_text()) == (True, True)
             page.get_by_text("Trace every number").click()

@@ -91,6 +91,6 @@ def test_the_factor_changes_the_result_only_where_the_permit_says_so():
     assert corrected["concentration_dry_mg_m3"] == pytest.approx(10)
     assert corrected["emission_rate_g_h"] == pytest.approx(11.37 * 27 * 3.6, rel=1e-3)
     assert corrected["uncertainty_mg_m3"] == pytest.approx(11.37 * 0.015, abs=0.012)
-    assert results.budget("corrected")[0]["input"] == "anisokinetic"
+    assert max(results.budget("corrected"), key=lambda row: row["share_pct"])["input"] == "anisokinetic"
     assert results.run("outside the model")["anisokinetic_factor"] is None
     assert (results.run("no group")["status"], results.test("no group")["verdict"]) == ("unverified", "no_valid_result")

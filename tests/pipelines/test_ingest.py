@@ -59,7 +59,9 @@ def test_a_night_with_nothing_new_only_records_the_ingestion(home):
     assert AssetKey("warehouse") in {event.asset_key for event in result.get_asset_materialization_events()}
     after = published(home)
     assert [row["new_files"] for row in after.rows("ingestions")] == [14, 0]
-    assert [name for name in before.tables if before.rows(name) != after.rows(name)] == ["ingestions"]
+    assert [
+        name for name in before.tables if sorted(map(str, before.rows(name))) != sorted(map(str, after.rows(name)))
+    ] == ["ingestions"]
 
 
 def test_a_passing_fault_is_retried(home, monkeypatch):

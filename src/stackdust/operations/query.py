@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -40,5 +41,7 @@ def as_parquet(result: Connection) -> bytes:
     from pyarrow import parquet
 
     content = io.BytesIO()
-    parquet.write_table(result.to_arrow_table(), content)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Arrow output on a DB-API result")
+        parquet.write_table(result.to_arrow_table(), content)
     return content.getvalue()
