@@ -9,14 +9,14 @@ from stackdust.engine.context import with_context
 from stackdust.engine.gaps import with_awaits
 from stackdust.engine.measure import Measured, measure
 from stackdust.linking.link import Linked, link
-from stackdust.linking.runs import FIRST_RUN
 from stackdust.metrology import budgets, masses
 from stackdust.metrology.components import components_of
 from stackdust.metrology.model import without_slopes
 from stackdust.reading.evidence import Evidence
-from stackdust.rules.checks import qa_checks, with_status
+from stackdust.rules.checks import qa_checks
 from stackdust.rules.reported import judge_reported
 from stackdust.rules.shelf import Shelf
+from stackdust.rules.status import with_blank_status, with_status
 from stackdust.rules.verdicts import judge_tests
 
 
@@ -66,33 +66,13 @@ def check(linked: Linked, measured: Measured, propagated: Propagated, shelf: She
     samples = with_awaits(with_context(propagated.samples, linked, measured, propagated.components), measured.gains)
     checks = qa_checks(samples, shelf.books.values())
     samples = with_status(samples, checks)
-    return Checked(samples, _with_blank_status(with_awaits(measured.blanks, measured.gains), samples, checks), checks)
-
-
-def _with_blank_status(blanks: pl.DataFrame, samples: pl.DataFrame, checks: pl.DataFrame) -> pl.DataFrame:
-    """A blank's findings stand on the sample runs; the blank that caused a failure is invalid too."""
-    failed = checks.select("run_id", "rule", "outcome").filter(col("rule") == "blank", col("outcome") == "fail")
-    too_high = (
-        samples.select("run_id", "test_id", too_high="blank_mg_m3").join(failed, on="run_id", how="semi").drop("run_id")
-    )
-    ladder = (
-        ("void", col("void"), "voided by " + col("void_reason")),
-        ("invalid", col("filter_condition").is_in(["torn", "wet"]), "its filter was " + col("filter_condition")),
-        ("invalid", col("concentration_mg_m3") == col("too_high"), pl.lit("it failed blank")),
-        ("pending", col("net_mass_mg").is_null(), col("awaits")),
-        ("pending", col("concentration_mg_m3").is_null(), pl.lit("no sample run of its test has a volume yet")),
-    )
-    return blanks.join(too_high.unique("test_id"), on="test_id", how="left").with_columns(
-        status=pl.coalesce(*(pl.when(fits).then(pl.lit(status)) for status, fits, _ in ladder), pl.lit("valid")),
-        status_reason=pl.coalesce(pl.when(fits).then(reason) for _, fits, reason in ladder),
-    )
+    return Checked(samples, with_blank_status(with_awaits(measured.blanks, measured.gains), samples, checks), checks)
 
 
 def judge(linked: Linked, propagated: Propagated, checked: Checked) -> pl.DataFrame:
     """A row per test, with its result and verdict."""
-    named = linked.runs.sort(FIRST_RUN).unique("test_id", keep="first").select("test_id", "method")
-    tests = linked.tests.drop("method").join(named, on="test_id", how="left", maintain_order="left")
-    return judge_reported(judge_tests(tests, checked.samples, propagated.terms), linked.registers["reported_results"])
+    tests = judge_tests(linked.tests, checked.samples, propagated.terms)
+    return judge_reported(tests, linked.registers["reported_results"])
 
 
 def assess(evidence: Evidence, shelf: Shelf) -> Assessment:

@@ -6,6 +6,7 @@ from polars import col
 from stackdust.engine.measure import Measured
 from stackdust.linking.problems import gathered, problems
 from stackdust.linking.runs import IS_SAMPLE
+from stackdust.metrology.equation import WET
 from stackdust.schemas.expressions import listed, shown
 
 _SLACK = 1.1
@@ -17,7 +18,6 @@ def _missing(name: str) -> pl.Expr:
     return col(name).is_null()
 
 
-_WET = col("basis").eq_missing("wet")
 _LACKS = (
     ("meter_volume", _missing("metered_m3"), "meter_volume, or meter_start and meter_end, is missing"),
     ("barometric_pressure", _missing("barometric_pressure_pa"), "barometric_pressure is missing"),
@@ -34,7 +34,7 @@ _LACKS = (
     ),
     (
         "moisture",
-        _WET & _missing("water_caught_g") & _missing("given_moisture_pct"),
+        WET & _missing("water_caught_g") & _missing("given_moisture_pct"),
         "the limit is for wet gas, and the water caught or the moisture is missing",
     ),
     ("o2", _missing("oxygen_factor") & _missing("mean_o2_pct"), "the permit corrects for oxygen, and o2 is missing"),

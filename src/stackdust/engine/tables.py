@@ -8,7 +8,7 @@ from stackdust.engine.gaps import run_problems
 from stackdust.engine.provenance import source_files, test_sources
 from stackdust.engine.recheck import audit_findings
 from stackdust.linking.problems import gathered
-from stackdust.linking.runs import FIRST_RUN, RUN
+from stackdust.linking.runs import RUN, first_runs
 from stackdust.linking.sites import STACK
 from stackdust.linking.versions import placed
 from stackdust.metrology.equation import NO_OXYGEN_CORRECTION_FROM_PCT
@@ -18,7 +18,7 @@ _SOURCE = {"source_path": col("path"), "source_sheet": col("sheet"), "source_sha
 
 
 def tables_of(assessment: Assessment) -> Frames:
-    """The tables that follow from files alone. Those of decisions and history are added by `records`."""
+    """The tables that follow from files alone. Those of decisions and history are added by the night."""
     linked, shelf = assessment.linked, assessment.shelf
     # Encoded, since they are repeated on millions of rows.
     names = linked.runs.select(col(RUN).cast(pl.Categorical))
@@ -103,7 +103,7 @@ def _runs(assessment: Assessment) -> pl.DataFrame:
 
 
 def _tests(assessment: Assessment) -> pl.DataFrame:
-    first = assessment.checked.samples.sort(FIRST_RUN).unique("test_id", keep="first")
+    first = first_runs(assessment.checked.samples)
     reference = first.select("test_id", "started_at", "standard_temperature_c", "standard_pressure_pa")
     return assessment.tests.join(reference, on="test_id", how="left", maintain_order="left").with_columns(
         reference_temperature_c=pl.coalesce("reference_temperature_c", "standard_temperature_c"),

@@ -8,18 +8,12 @@ from polars import col
 from stackdust.linking import doubts, items, refusals, registers, sites, suspended, versions
 from stackdust.linking.calibrations import calibrations_of
 from stackdust.linking.lacking import lacking_items
-from stackdust.linking.problems import PROBLEMS, gathered, problems
+from stackdust.linking.methods import with_rule_books
+from stackdust.linking.problems import gathered
 from stackdust.linking.reported import reported_tests
-from stackdust.linking.runs import (
-    RUN,
-    current_runs,
-    points_of,
-    repeated_runs,
-    scattered_runs,
-    tests_of,
-    with_rule_books,
-)
+from stackdust.linking.runs import RUN, current_runs, points_of, tests_of
 from stackdust.linking.sites import STACK
+from stackdust.linking.warnings import repeated_runs, scattered_runs, unregistered_stacks
 from stackdust.reading.evidence import Evidence
 from stackdust.schemas import inputs
 from stackdust.schemas.expressions import listed
@@ -73,8 +67,8 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
     settled = {kind.name: registers.current_register(kind, ever[kind], known) for kind in inputs.REGISTERS}
     current = {name: rows for name, (rows, _) in settled.items()}
     runs, run_problems = current_runs(standing, ever[inputs.RUNS], records["points"], known)
+    runs, method_problems = with_rule_books(runs, books)
     tests = tests_of(runs)
-    runs, method_problems = with_rule_books(runs, tests, books)
     unread = suspended.unread_tests(named, tests)
     unread = sites.with_sites(unread, known).drop("came", "ambiguity")
     tests = pl.concat([tests, unread], how="diagonal").with_columns(origin=pl.lit("computed"))
@@ -97,7 +91,7 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
     )
     runs = _with_holds(runs, tests, calibrations, suspended.superseded_runs(named, runs))
     found = [
-        _reading_problems(evidence, sheets, refused, waiting, runs, weighings),
+        refusals.reading_problems(evidence, sheets, refused, waiting, runs, weighings),
         *(found for _, found in settled.values()),
         run_problems,
         method_problems,
@@ -106,7 +100,7 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
         repeated_runs(runs),
         doubt_problems,
         lacking_items(run_items, doubtful, weighings, runs),
-        _unregistered(runs, current),
+        unregistered_stacks(runs, current),
     ]
     return Linked(
         runs=runs,
@@ -153,42 +147,4 @@ def _with_holds(
         .with_columns(hold=pl.coalesce(refused, "hold", *doubts_))
         .drop(doubts_)
         .sort("run_id")
-    )
-
-
-def _reading_problems(
-    evidence: Evidence,
-    sheets: pl.DataFrame,
-    refused: pl.DataFrame,
-    waiting: pl.DataFrame,
-    runs: pl.DataFrame,
-    weighings: pl.DataFrame,
-) -> pl.DataFrame:
-    """The problems of open refusals, the warnings of sheets that still count, and what was skipped."""
-    counting = pl.concat([runs["origin"], weighings["origin"].unique()]).implode()
-    shown = pl.concat([refused, sheets.filter(~col("refused"), col("latest") | col("origin").is_in(counting))])
-    only_test = waiting.filter(pl.len().over("refused_origin") == 1).select(origin="refused_origin", only="test_id")
-    read = versions.placed(evidence.records["problems"], shown).join(only_test, on="origin", how="left")
-    read = problems(
-        read.with_columns(test_id=pl.coalesce("test_id", "only")), col("severity"), col("field"), col("message")
-    )
-    skipped = pl.from_dicts([row._asdict() for row in evidence.skipped], schema=PROBLEMS)
-    return gathered([read, skipped])
-
-
-def _unregistered(runs: pl.DataFrame, current: dict[str, pl.DataFrame]) -> pl.DataFrame:
-    """Warn of stacks that the register lacks: a mistyped id would otherwise escape its permit in silence."""
-    if current["stacks"].is_empty():
-        return gathered([])
-    stack = pl.concat_str(*STACK, separator="/", ignore_nulls=True)
-    message = pl.format("stack {} is not in the stack register. Correct the id, or add the stack.", stack)
-    candidates = (
-        runs.filter(col("hold").is_null()).unique("test_id", keep="first", maintain_order=True),
-        *(current[name].filter(col("doubt").is_null()) for name in ("permits", "operating_hours")),
-    )
-    return gathered(
-        [
-            problems(rows.join(current["stacks"], on=STACK, how="anti"), "warning", "stack_id", message)
-            for rows in candidates
-        ]
     )

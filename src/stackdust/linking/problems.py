@@ -3,16 +3,9 @@
 import polars as pl
 from polars import col
 
-PROBLEMS = {
-    "path": pl.String(),
-    "sheet": pl.String(),
-    "line": pl.Int64(),
-    "field": pl.String(),
-    "test_id": pl.String(),
-    "severity": pl.String(),
-    "message": pl.String(),
-    "sha256": pl.String(),
-}
+from stackdust.schemas.tables import TABLES
+
+PROBLEMS = {**TABLES["problems"].schema, "sha256": pl.String()}
 
 PLACE = pl.format("{}{} line {}", "path", (" [" + col("sheet") + "]").fill_null(""), "source_line")
 """Where a record stands, for a message."""

@@ -6,6 +6,9 @@ import polars as pl
 from polars import col
 
 from stackdust.home.ledger import Skipped
+from stackdust.linking.problems import PROBLEMS, gathered, problems
+from stackdust.linking.versions import placed
+from stackdust.reading.evidence import Evidence
 from stackdust.schemas.records import Records
 
 _IDS = ("test_id", "stack_id", "item_id", "instrument_id")
@@ -102,3 +105,23 @@ def suspensions(
     inherited = _names_in(records, ancestors.unique("origin")).join(ancestors.select("origin", *blame), on="origin")
     columns = [*(name for name in records["mentions"].columns if name != "source"), "kind", *blame]
     return pl.concat([own.with_columns(**blame).select(columns), inherited.select(columns)]).unique()
+
+
+def reading_problems(
+    evidence: Evidence,
+    sheets: pl.DataFrame,
+    refused: pl.DataFrame,
+    waiting: pl.DataFrame,
+    runs: pl.DataFrame,
+    weighings: pl.DataFrame,
+) -> pl.DataFrame:
+    """The problems of open refusals, the warnings of sheets that still count, and what was skipped."""
+    counting = pl.concat([runs["origin"], weighings["origin"].unique()]).implode()
+    shown = pl.concat([refused, sheets.filter(~col("refused"), col("latest") | col("origin").is_in(counting))])
+    only_test = waiting.filter(pl.len().over("refused_origin") == 1).select(origin="refused_origin", only="test_id")
+    read = placed(evidence.records["problems"], shown).join(only_test, on="origin", how="left")
+    read = problems(
+        read.with_columns(test_id=pl.coalesce("test_id", "only")), col("severity"), col("field"), col("message")
+    )
+    skipped = pl.from_dicts([row._asdict() for row in evidence.skipped], schema=PROBLEMS)
+    return gathered([read, skipped])

@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from stackdust.linking.problems import PLACE, gathered, problems
+from stackdust.linking.problems import gathered, problems
 from stackdust.linking.sites import ADD_SITE, STACK, with_arrival, with_sites
 from stackdust.linking.versions import content_hash, highest_revision, settle
 from stackdust.schemas.expressions import listed
@@ -11,15 +11,16 @@ from stackdust.schemas.inputs import DEFAULT_METHOD, POINTS, RUNS
 
 RUN = ["test_id", "run"]
 IS_SAMPLE = col("kind") == "sample"
-FIRST_RUN = [col("void"), ~IS_SAMPLE, col("started_at"), col("run")]
-"""Sorts the run that gives a test its day, stack and method to the front."""
-_LONGEST_TEST_DAYS = 31
+COUNTS = ~col("void")
+HELD = col("hold").is_not_null()
+"""The run can have no result, for the reason that `hold` gives."""
+NOT_IN_A_METHODS_KEY = r"[\W_]"
 _POINTS_OF_RUN = {"left_on": ["source", "source_line"], "right_on": ["source", "run_line"]}
 
 
 def method_key(name: pl.Expr) -> pl.Expr:
     """A method's name without case, spaces or punctuation."""
-    return name.str.to_lowercase().str.replace_all(r"[\W_]", "")
+    return name.str.to_lowercase().str.replace_all(NOT_IN_A_METHODS_KEY, "")
 
 
 def current_runs(
@@ -86,83 +87,20 @@ def points_of(runs: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
     return points.join(own, on=["source", "run_line"]).drop("source", "run_line").sort("run_id", "source_line")
 
 
+def first_runs(runs: pl.DataFrame) -> pl.DataFrame:
+    """The run that gives each test its day, stack and method: its first sample run that counts, if it has one."""
+    return runs.sort("void", ~IS_SAMPLE, "started_at", "run").unique("test_id", keep="first")
+
+
 def tests_of(runs: pl.DataFrame) -> pl.DataFrame:
-    """A row per test. Its first sample run gives its day and method; compliance is the purpose if any run says so."""
-    first = runs.sort(FIRST_RUN).unique("test_id", keep="first")
+    """A row per test. Compliance is its purpose if any run says so."""
     purposes = runs.group_by("test_id").agg(
         purpose=pl.when((col("purpose") == "compliance").any())
         .then(pl.lit("compliance"))
         .otherwise(col("purpose").min())
     )
-    return first.select(
-        "test_id", *STACK, col("method").fill_null(DEFAULT_METHOD), tested_on=col("started_at").dt.date()
-    ).join(purposes.with_columns(col("purpose").fill_null("compliance")), on="test_id")
-
-
-def with_rule_books(runs: pl.DataFrame, tests: pl.DataFrame, books: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Join each run's constants. A blank or a survey goes by its test's method."""
-    of_test = tests.select("test_id", test_method="method")
-    runs = (
-        runs.join(of_test, on="test_id", maintain_order="left")
-        .with_columns(
-            written_method=pl.when(IS_SAMPLE).then(col("method").fill_null(DEFAULT_METHOD)).otherwise("test_method")
-        )
-        .drop("method")
-        .join(
-            books,
-            left_on=method_key(col("written_method")),
-            right_on="method_key",
-            how="left",
-            maintain_order="left",
-            coalesce=False,
-        )
+    return (
+        first_runs(runs)
+        .select("test_id", *STACK, "method", tested_on=col("started_at").dt.date())
+        .join(purposes.with_columns(col("purpose").fill_null("compliance")), on="test_id")
     )
-    known = ", ".join(books.filter(col("book_fault").is_null())["method"].unique(maintain_order=True))
-    fault = (
-        pl.when(col("method").is_null())
-        .then(pl.format("method '{}' is not known", "written_method"))
-        .otherwise("book_fault")
-    )
-    unknown = problems(
-        runs.filter(col("method").is_null(), IS_SAMPLE | ~IS_SAMPLE.any().over("test_id")),
-        "error",
-        "method",
-        fault + f"; the rule books are {known}. Correct it, or add a rule book to the home's methods folder.",
-    )
-    runs = runs.with_columns(hold=pl.coalesce("hold", fault), method=pl.coalesce("method", "written_method"))
-    mixed = runs.filter(IS_SAMPLE, ~col("void")).filter(col("method").n_unique().over("test_id") > 1)
-    mixture = problems(
-        mixed.with_columns(others=listed(col("method")).over("test_id")),
-        "warning",
-        "method",
-        pl.format(
-            "the test's runs name different methods ({}); each was judged by its own. Name one on all.", "others"
-        ),
-    )
-    return runs.drop("test_method", "written_method", "method_key", "book_fault"), gathered([unknown, mixture])
-
-
-def repeated_runs(runs: pl.DataFrame) -> pl.DataFrame:
-    """Warn where one sampling seems to stand under two names, and so would count twice."""
-    same = [*STACK, "started_at", "meter_volume_m3", "meter_end_m3", "filter_id"]
-    twins = runs.filter(IS_SAMPLE, ~col("void"), col("started_at").dt.time() != pl.time(0)).filter(
-        pl.len().over(same) > 1
-    )
-    return problems(
-        twins.with_columns(places=listed(PLACE).over(same)),
-        "warning",
-        "run",
-        pl.format(
-            "runs with the same stack, start, volume and filter stand in {}. If they are one, void a copy.", "places"
-        ),
-    )
-
-
-def scattered_runs(runs: pl.DataFrame) -> pl.DataFrame:
-    """Warn where a mistyped date may have put a test under the wrong permit."""
-    days = (col("started_at").max() - col("started_at")).dt.total_days().over("test_id")
-    early = runs.filter(IS_SAMPLE, ~col("void")).with_columns(days=days).filter(col("days") > _LONGEST_TEST_DAYS)
-    message = (
-        "run {} starts {} days before the test's last run, and the first run's day chooses the permit. Check the dates."
-    )
-    return problems(early, "warning", "start", pl.format(message, "run", "days"))

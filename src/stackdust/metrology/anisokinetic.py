@@ -12,6 +12,7 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 from polars import col
 
+from stackdust.metrology.coverage import COVERAGE_FACTOR, RECTANGULAR
 from stackdust.schemas.expressions import at_least, at_most
 
 Array = NDArray[np.float64]
@@ -114,7 +115,7 @@ def error_range(cases: pl.DataFrame) -> pl.DataFrame:
 
 def factor_and_uncertainty(lowest: pl.Expr, highest: pl.Expr) -> dict[str, pl.Expr]:
     """f, and its expanded uncertainty in %, from the range of δ. Viscosity and velocity add a little."""
-    of_dust = 100 * (highest - lowest) / 3**0.5
+    of_dust = 100 * COVERAGE_FACTOR * (highest - lowest) / 2 / RECTANGULAR
     of_viscosity = pl.when(pl.max_horizontal(lowest.abs(), highest.abs()) <= 0.01).then(0.1).otherwise(0.2)
     of_velocity = 0.4
     return {

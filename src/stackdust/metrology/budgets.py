@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import polars as pl
 from polars import col
 
-from stackdust.metrology.equation import MEASURANDS, UNCOLLECTED_WATER
-from stackdust.metrology.model import Model, case_column
+from stackdust.metrology.coverage import COVERAGE_FACTOR
+from stackdust.metrology.equation import MEASURANDS, OXYGEN_CORRECTED, UNCOLLECTED_WATER, WET
+from stackdust.metrology.model import Model
 from stackdust.schemas.expressions import finite
 
-COVERAGE_FACTOR = 2.0
 UNCERTAINTY_COLUMNS = {
     "concentration": "uncertainty_mg_m3",
     "emission_rate": "emission_rate_uncertainty_g_h",
@@ -44,8 +44,8 @@ def with_gaps(runs: pl.DataFrame, covered: pl.DataFrame) -> pl.DataFrame:
         concentration_gaps=_lacking(
             {
                 **sample,
-                "moisture or water_mass": moisture & (col("basis") == "wet"),
-                "o2": lacks("o2") & (col(case_column("oxygen_factor")) == 2),
+                "moisture or water_mass": moisture & WET,
+                "o2": lacks("o2") & OXYGEN_CORRECTED,
             }
         ),
         emission_rate_gaps=_lacking(sample),

@@ -1,15 +1,12 @@
 """The components of uncertainty of each run's inputs."""
 
-import math
-
 import polars as pl
 from polars import col
 
+from stackdust.metrology.coverage import COVERAGE_FACTOR, RECTANGULAR
 from stackdust.metrology.equation import UNCOLLECTED_WATER
 from stackdust.schemas.inputs import UNCERTAINTY_FIELDS
 
-RECTANGULAR = math.sqrt(3)
-"""The half-width of a rectangular distribution, in standard deviations."""
 OF_INSTRUMENTS = {
     "calibration": col("expanded_uncertainty") / col("coverage_factor"),
     "drift": col("drift") / RECTANGULAR,
@@ -164,7 +161,7 @@ def components_of(
                 corrected,
                 "anisokinetic",
                 "model",
-                col("anisokinetic_factor") * col("anisokinetic_uncertainty_pct") / 200,
+                col("anisokinetic_factor") * col("anisokinetic_uncertainty_pct") / 100 / COVERAGE_FACTOR,
                 of_test + 1,
             ),
             _rows(runs, UNCOLLECTED_WATER, "uncollected", col("uncollected_water_mg") / 1000 / RECTANGULAR),

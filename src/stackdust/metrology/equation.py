@@ -4,12 +4,13 @@ import polars as pl
 from polars import col
 
 from stackdust.metrology import gas
-from stackdust.metrology.model import Case, Model
+from stackdust.metrology.model import Case, Model, case_column
 from stackdust.metrology.quantity import Quantity, constant, highest
 from stackdust.metrology.traverse import ROOT_SLOPES
 from stackdust.schemas.expressions import at_least
 from stackdust.schemas.fields import Column
 from stackdust.schemas.inputs import PERMITS, RUNS, STACKS
+from stackdust.schemas.units import pretty_unit
 
 NO_OXYGEN_CORRECTION_FROM_PCT = 20.9
 MEASURANDS = {
@@ -28,7 +29,12 @@ SWITCHES = {
 """The columns that choose between formulas."""
 
 _FIELDS = {**PERMITS.by_name, **STACKS.by_name, **RUNS.by_name}
-_WET = col("basis") == "wet"
+WET = col("basis").eq_missing("wet")
+
+# Which of a step's cases a run has taken.
+OXYGEN_CORRECTED = col(case_column("oxygen_factor")) == 2
+RAISED_TO_BLANK = col(case_column("mass_used_mg")) == 0
+RAISED_TO_DETECTION_LIMIT = col(case_column("mass_used_mg")) == 1
 
 
 def measurement_model(uncertain: frozenset[str] = frozenset(), simulate: bool = False) -> Model:
@@ -50,8 +56,8 @@ def _reading(model: Model, name: str, symbol: str, column: str = "", uncertain: 
     """A field as it was written, or with `column` its mean over the points."""
     field = _FIELDS[name]
     meaning = field.meaning.partition(";")[0] + (", mean" if column.startswith("mean") else "")
-    unit = field.unit.replace("m3", "m³").replace("m2", "m²")
-    return model.given(column or field.column, symbol, unit, meaning, source=name if uncertain else "")
+    source = name if uncertain else ""
+    return model.given(column or field.column, symbol, pretty_unit(field.unit), meaning, source=source)
 
 
 def _given(quantity: Quantity) -> pl.Expr:
@@ -259,7 +265,7 @@ def _reference_volume(model: Model) -> None:
         "V_ref",
         "m³",
         "Volume on the permit's basis",
-        Case(q["volume_wet_m3"] / factor, _WET, "wet basis"),
+        Case(q["volume_wet_m3"] / factor, WET, "wet basis"),
         Case(q["volume_dry_m3"] / factor, note="dry basis"),
     )
 
@@ -357,7 +363,7 @@ def _results(model: Model) -> None:
         "c",
         "mg/m³",
         "Result on the permit's basis",
-        Case(correction * oxygen * wet, _WET, "wet basis"),
+        Case(correction * oxygen * wet, WET, "wet basis"),
         Case(correction * oxygen * dry, note="dry basis"),
     )
     outward = Quantity(

@@ -9,7 +9,7 @@ import polars as pl
 from polars import col
 
 from stackdust.metrology.quantity import Quantity
-from stackdust.schemas.expressions import finite
+from stackdust.schemas.expressions import finite, nth
 
 _Frame = TypeVar("_Frame", pl.DataFrame, pl.LazyFrame)
 
@@ -145,12 +145,6 @@ class Model:
 
 
 def _selected(taken: pl.Expr, formulas: list[Quantity]) -> Quantity:
-    def pick(options: list[pl.Expr]) -> pl.Expr:
-        chosen = options[-1]
-        for index in reversed(range(len(options) - 1)):
-            chosen = pl.when(taken == index).then(options[index]).otherwise(chosen)
-        return chosen
-
     sources = dict.fromkeys(name for formula in formulas for name in formula.partials)
-    partials = {name: pick([f.partials.get(name, pl.lit(0.0)) for f in formulas]) for name in sources}
-    return Quantity(pick([formula.value for formula in formulas]), "", partials)
+    partials = {name: nth(taken, (f.partials.get(name, pl.lit(0.0)) for f in formulas)) for name in sources}
+    return Quantity(nth(taken, (formula.value for formula in formulas)), "", partials)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from stackdust.metrology.budgets import COVERAGE_FACTOR
-from stackdust.metrology.components import RECTANGULAR, RECTANGULAR_COMPONENTS
+from stackdust.metrology.components import RECTANGULAR_COMPONENTS
+from stackdust.metrology.coverage import COVERAGE_FACTOR, RECTANGULAR
 from stackdust.metrology.equation import MEASURANDS, SWITCHES, measurement_model
 from stackdust.metrology.model import error_column
 

@@ -3,12 +3,13 @@
 from stackdust.metrology import monte_carlo
 from stackdust.report import findings, readings
 from stackdust.report.document import Block, Heading, Paragraph, facts, grid, section
-from stackdust.report.figures import pretty_unit, problem_line, result_with_uncertainty, significant, trimmed
+from stackdust.report.figures import problem_line, result_with_uncertainty, significant, trimmed
 from stackdust.report.readings import of_run, shown_value, source_of
 from stackdust.report.workings import calculation
 from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.fields import RecordKind
 from stackdust.schemas.inputs import PERMITS, STACKS
+from stackdust.schemas.units import pretty_unit
 from stackdust.warehouse.connection import Row
 from stackdust.warehouse.dossier import Dossier
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
-from stackdust.schemas.units import convert
+from stackdust.schemas.expressions import TOLERANCE
+from stackdust.schemas.units import convert, pretty_unit
 
 MISSING = "–"
 _MOST_DECIMALS = 14
@@ -38,7 +39,7 @@ def trimmed(value: float | None, digits: int = 7) -> str:
 
 
 def _side(value: float, limit: float) -> bool:
-    return value <= limit * (1 + 1e-9)
+    return value <= limit * (1 + TOLERANCE)
 
 
 def rounded(
@@ -58,10 +59,6 @@ def rounded(
     if uncertainty is None:
         return fixed(value, decimals), None
     return fixed(value, decimals), fixed(uncertainty, max(decimals, decimals_for(uncertainty, 1)))
-
-
-def pretty_unit(unit: str | None) -> str:
-    return "" if unit in (None, "1") else str(unit).replace("m3", "m³").replace("ft3", "ft³").replace("m2", "m²")
 
 
 def stated(

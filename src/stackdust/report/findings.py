@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 from stackdust.metrology.budgets import UNCERTAINTY_COLUMNS
+from stackdust.metrology.coverage import COVERAGE_FACTOR
 from stackdust.report.document import Block, Paragraph, grid
-from stackdust.report.figures import in_unit, pretty_unit, significant, trimmed
+from stackdust.report.figures import in_unit, significant, trimmed
 from stackdust.report.readings import of_run
+from stackdust.schemas.units import pretty_unit
 from stackdust.warehouse.connection import Row
 from stackdust.warehouse.dossier import Dossier
 
@@ -100,7 +102,7 @@ def budgets(dossier: Dossier, run: Row) -> list[Block]:
         if rows:
             expanded = run[UNCERTAINTY_COLUMNS[measurand]]
             text = (
-                f"{title}: u = √Σ(sensitivity · u)² = {significant(expanded / 2, 3)}, and U = 2u = "
+                f"{title}: u = √Σ(sensitivity · u)² = {significant(expanded / COVERAGE_FACTOR, 3)}, and U = 2u = "
                 f"{significant(expanded, 3)} {unit}."
             )
             if measurand == "emission_rate" and run["emission_rate_budget_lacks"]:

@@ -4,10 +4,10 @@ import json
 from collections.abc import Mapping, Sequence
 
 from stackdust.report.document import Block, Paragraph, grid
-from stackdust.report.figures import place, pretty_unit, trimmed
+from stackdust.report.figures import place, trimmed
 from stackdust.schemas.fields import Field
 from stackdust.schemas.inputs import NON_DETECTS, POINTS, RUNS
-from stackdust.schemas.units import Unit, convert, find_unit
+from stackdust.schemas.units import Unit, convert, find_unit, pretty_unit
 from stackdust.warehouse.connection import Row
 from stackdust.warehouse.dossier import Dossier
 

@@ -1,8 +1,9 @@
 """A test's and a stack's headline figures, in the permit's units."""
 
-from stackdust.report.figures import in_unit, pretty_unit, result_with_uncertainty, significant, stated
+from stackdust.report.figures import in_unit, result_with_uncertainty, significant, stated
 from stackdust.report.findings import spoken
 from stackdust.report.readings import moment
+from stackdust.schemas.units import pretty_unit
 from stackdust.warehouse.connection import Row
 
 NOT_CHECKED = "as reported by a third party, and not checked by us"

@@ -6,10 +6,11 @@ from stackdust.report import charts, findings, readings, summary
 from stackdust.report.amendment import changes
 from stackdust.report.document import Block, Document, Heading, Paragraph, Picture, facts, grid, section
 from stackdust.report.explain import run_sections, run_title
-from stackdust.report.figures import in_unit, pretty_unit, problem_line, share_of_limit, significant, trimmed
+from stackdust.report.figures import in_unit, problem_line, share_of_limit, significant, trimmed
 from stackdust.report.findings import spoken
 from stackdust.report.plane import plane_drawing
 from stackdust.report.readings import moment, of_run
+from stackdust.schemas.units import pretty_unit
 from stackdust.warehouse.connection import Row
 from stackdust.warehouse.dossier import Dossier
 

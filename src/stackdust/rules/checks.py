@@ -1,15 +1,17 @@
-"""Applies each run's rule book to it, and gives the run its status."""
+"""Applies each run's rule book to it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 
 import polars as pl
 from polars import col
 
+from stackdust.linking.runs import HELD
 from stackdust.rules.book import Book, Check, Condition, Rule
 from stackdust.rules.observations import OBSERVATIONS, observed
 from stackdust.rules.wording import exemption, relation, requirement, sentence, spaced
-from stackdust.schemas.expressions import at_least, at_most, shown, shown_against
+from stackdust.schemas.expressions import at_least, at_most, nth, shown, shown_against
 
 _NAME = pl.Categorical()
 _FINDINGS = {
@@ -75,9 +77,7 @@ class _Findings:
         def unknown(name: str) -> str:
             return f"Not assessed: {OBSERVATIONS[name].missing}"
 
-        ladder: list[tuple[pl.Expr, int, str]] = [
-            (col("hold").is_not_null(), _UNKNOWN, "Not assessed: the run is on hold")
-        ]
+        ladder: list[tuple[pl.Expr, int, str]] = [(HELD, _UNKNOWN, "Not assessed: the run is on hold")]
         if check.unless:
             ladder.append((_holds(check.unless), _EXEMPT, sentence(exemption(check))))
         if check.when:
@@ -109,14 +109,10 @@ def _applied(runs: pl.DataFrame, name: str, rule: Rule, book: Book, findings: _F
     if rule.only_if:
         runs = runs.filter(_seen(rule.only_if))
     runs = runs.with_columns(weight.alias(f"weight {i}") for i, (weight, _) in enumerate(found))
-    gravest = pl.max_horizontal(f"weight {i}" for i in range(len(found)))
-
-    def of_gravest(options: Iterable[pl.Expr]) -> pl.Expr:
-        *others, chosen = options
-        for index in reversed(range(len(others))):
-            chosen = pl.when(col(f"weight {index}") == gravest).then(others[index]).otherwise(chosen)
-        return chosen
-
+    weights = [col(f"weight {i}") for i in range(len(found))]
+    gravest = pl.max_horizontal(weights)
+    runs = runs.with_columns(taken=pl.coalesce(pl.when(weight == gravest).then(i) for i, weight in enumerate(weights)))
+    of_gravest = partial(nth, col("taken"))
     observations = [OBSERVATIONS[check.observes] for check in rule.checks]
     nothing = pl.lit(None, pl.Float64)
     applied = runs.select(
@@ -178,35 +174,4 @@ def _own_message() -> pl.Expr:
         pl.when(col("lower_words").is_not_null())
         .then(figures)
         .otherwise(pl.format("{}: {}.", message.str.strip_suffix("."), detail))
-    )
-
-
-def with_status(samples: pl.DataFrame, checks: pl.DataFrame) -> pl.DataFrame:
-    """Add each sample run's `status` and, unless it is valid, the `status_reason`."""
-
-    def rules_that(name: str, *conditions: pl.Expr) -> pl.DataFrame:
-        return (
-            checks.select("run_id", "rule", "severity", "outcome", "binding")
-            .filter(*conditions)
-            .group_by("run_id")
-            .agg(col("rule").cast(pl.String).str.join(", ").alias(name))
-        )
-
-    failed = rules_that("failed", col("severity") == "invalidates", col("outcome") == "fail")
-    unassessed = rules_that("unassessed", col("binding"), col("outcome") == "not_assessed")
-    ladder = (
-        ("void", col("void"), "voided by " + col("void_reason")),
-        ("invalid", col("failed").is_not_null(), "it failed " + col("failed")),
-        ("pending", col("concentration_mg_m3").is_null(), col("awaits")),
-        ("pending", col("blank_awaited"), pl.lit("the test's blank awaits its weighings")),
-        ("unverified", col("unassessed").is_not_null(), col("unassessed") + " could not be assessed"),
-    )
-    return (
-        samples.join(failed, on="run_id", how="left", maintain_order="left")
-        .join(unassessed, on="run_id", how="left", maintain_order="left")
-        .with_columns(
-            status=pl.coalesce(*(pl.when(fits).then(pl.lit(status)) for status, fits, _ in ladder), pl.lit("valid")),
-            status_reason=pl.coalesce(pl.when(fits).then(reason) for _, fits, reason in ladder),
-        )
-        .drop("unassessed")
     )

@@ -6,9 +6,12 @@ import polars as pl
 from polars import col
 
 from stackdust.metrology import gas
-from stackdust.metrology.model import case_column
+from stackdust.metrology.coverage import COVERAGE_FACTOR
+from stackdust.metrology.equation import OXYGEN_CORRECTED, WET
 from stackdust.metrology.sampling_plane import lines_needed, points_needed
 from stackdust.schemas.expressions import finite
+from stackdust.schemas.inputs import POINT_READINGS, RUNS
+from stackdust.schemas.units import pretty_unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,8 @@ def _plane(name: str) -> pl.Expr:
 def _relative(source: str, value: str) -> pl.Expr:
     return finite(100 * col(f"u_{source}") / col(value))
 
+
+FILTER_INTACT = col("filter_condition").fill_null("ok") == "ok"
 
 _NO_MASS = "there is no net mass yet"
 _NO_RESULT = "the run has no result"
@@ -105,7 +110,7 @@ OBSERVATIONS: dict[str, Observation] = {
     "filter_intact": _fact(
         "no damage to the filter was noted",
         "the filter was noted as damaged",
-        col("filter_condition").fill_null("ok") == "ok",
+        FILTER_INTACT,
         detail=col("filter_condition"),
     ),
     "filter_is_ptfe": _fact(
@@ -302,7 +307,7 @@ OBSERVATIONS: dict[str, Observation] = {
         "the moisture's standard uncertainty",
         "%",
         "no instrument covers moisture or water_mass",
-        pl.coalesce("u_moisture", col("moisture_uncertainty_pct") / 2),
+        pl.coalesce("u_moisture", col("moisture_uncertainty_pct") / COVERAGE_FACTOR),
     ),
     "u_o2_pct": _figure(
         "the oxygen's relative standard uncertainty", "%", "no instrument covers o2", _relative("o2", "mean_o2_pct")
@@ -327,13 +332,20 @@ OBSERVATIONS: dict[str, Observation] = {
     "min_duration_min": _figure("the permit's shortest run", "min", "the permit sets none"),
     "min_volume_m3": _figure("the permit's least volume", "m³", "the permit sets none"),
     "rate_limit_only": _fact("the permit has only a rate limit", "", _given("rate_limit_g_h") & ~_given("limit_mg_m3")),
-    "wet_basis": _fact("the limit is for wet gas", "", col("basis").eq_missing("wet")),
-    "oxygen_corrected": _fact("the result is corrected for oxygen", "", col(case_column("oxygen_factor")) == 2),
+    "wet_basis": _fact("the limit is for wet gas", "", WET),
+    "oxygen_corrected": _fact("the result is corrected for oxygen", "", OXYGEN_CORRECTED),
     "permit_sets_duration": _fact("the permit sets a shortest run", "", _given("min_duration_min")),
     "permit_sets_volume": _fact("the permit sets a least volume", "", _given("min_volume_m3")),
     "permit_corrects_anisokinetic": _fact(
         "the permit asks for the anisokinetic correction", "", col("anisokinetic_correction").fill_null(False)
     ),
+}
+
+# A new field of a run can be observed with no more said here.
+OBSERVATIONS |= {
+    field.column: _figure(field.name, pretty_unit(field.unit), f"{field.name} is missing")
+    for field in RUNS.stored
+    if field.type == "number" and field not in POINT_READINGS and field.column not in OBSERVATIONS
 }
 
 

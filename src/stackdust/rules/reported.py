@@ -4,8 +4,9 @@ import polars as pl
 from polars import col
 
 from stackdust.rules.decision import COMPLIANT, INCONCLUSIVE, VERDICTS
-from stackdust.rules.verdicts import EACH, LIMITED, NAMED_RANK, first_that_fits, worst
-from stackdust.schemas.expressions import at_most, whole_mean
+from stackdust.rules.limits import ABOVE_A_LIMIT, EACH, LIMITED, NAMED_RANK, worst
+from stackdust.rules.verdicts import first_that_fits
+from stackdust.schemas.expressions import whole_mean
 
 
 def judge_reported(tests: pl.DataFrame, reported: pl.DataFrame) -> pl.DataFrame:
@@ -44,21 +45,17 @@ def judge_reported(tests: pl.DataFrame, reported: pl.DataFrame) -> pl.DataFrame:
         *(name for q in LIMITED for name in (q.limit, q.unit)),
     )
     as_runs = pl.concat([runs, means.select(runs.columns)]).join(permit, on="test_id")
-    exceedances = as_runs.group_by("test_id").agg(
-        possible_exceedance=pl.any_horizontal(~at_most(col(q.result), col(q.limit)) for q in LIMITED).any()
-    )
+    exceedances = as_runs.group_by("test_id").agg(possible_exceedance=ABOVE_A_LIMIT.any())
     by_run = EACH & col("run").is_not_null().any().over("test_id")
     deciding = as_runs.filter(by_run == col("run").is_not_null()).with_columns(
-        judged_over=pl.when(by_run).then(pl.lit("each")).otherwise(pl.lit("mean")),
-        leak_post_l_min=0.0,
-        **dict.fromkeys(("lapsed_instruments", "unknown_instruments", "flow_gaps")),
+        judged_over=pl.when(by_run).then(pl.lit("each")).otherwise(pl.lit("mean"))
     )
     judged = (
         own.select("test_id", "verdict", "verdict_reason", "reported_doubt", "judged_over")
         .join(means, on="test_id")
         .join(exceedances, on="test_id")
         .join(
-            worst(deciding, means).select("test_id", "rank", "reason", pct_of_limit="highest_pct"),
+            worst(deciding, means, reported=True).select("test_id", "rank", "reason", pct_of_limit="highest_pct"),
             on="test_id",
             how="left",
         )

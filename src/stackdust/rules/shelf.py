@@ -1,6 +1,5 @@
 """Loads the built-in rule books and a lab's own, each laid over the one that it extends."""
 
-import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,33 +8,28 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
+from polars import col
 
 from stackdust.linking.problems import PROBLEMS
-from stackdust.rules.book import LOWER_BOUNDS, UPPER_BOUNDS, Book
+from stackdust.linking.runs import NOT_IN_A_METHODS_KEY
+from stackdust.rules.book import LOWER_BOUNDS, UPPER_BOUNDS, Book, Constants
 from stackdust.schemas.toml import TomlError, parse_toml, validated
 
 _FOLDER = Path(__file__).parent / "books"
 _BASE = "base"
 """What every method shares. It is no method itself."""
-_CONSTANTS = {
-    "method_key": pl.String(),
-    "method": pl.String(),
-    "book_fault": pl.String(),
-    "method_temperature_c": pl.Float64(),
-    "method_pressure_pa": pl.Float64(),
-    "air_o2_pct": pl.Float64(),
-    "method_runs": pl.Int64(),
-    "readings_averaged": pl.Int64(),
-    "uncollected_water_mg": pl.Float64(),
-    "method_lod_mg": pl.Float64(),
-    "method_lod_mg_m3": pl.Float64(),
-    "solvent_cap_mg_ml": pl.Float64(),
-    "report_below_blank": pl.Boolean(),
+_AS_COLUMNS = {
+    "method_temperature_c": col("reference_temperature_c"),
+    "method_pressure_pa": col("reference_pressure_kpa") * 1000,
+    "method_runs": col("valid_runs"),
+    "method_lod_mg": col("detection_limit_mg").replace(0, None),
+    "method_lod_mg_m3": col("detection_limit_mg_m3").replace(0, None),
 }
+"""The constants whose names a permit or a run uses too. The others go down under their own."""
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+    return re.sub(NOT_IN_A_METHODS_KEY, "", name.lower())
 
 
 def _laid_over(base: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
@@ -88,36 +82,28 @@ class Shelf:
     files: dict[str, str] = field(default_factory=dict)
     refusals: list[dict[str, Any]] = field(default_factory=list)
 
-    def digest_of(self, book: Book) -> str:
-        return hashlib.sha256(book.model_dump_json().encode()).hexdigest()
-
     def problems(self) -> pl.DataFrame:
         return pl.from_dicts(self.refusals, schema=PROBLEMS)
 
     def constants(self) -> pl.DataFrame:
         """A row for each spelling of each method, so that its constants go down as columns."""
-        rows: dict[str, tuple[object, ...]] = {}
+        rows: dict[str, dict[str, object]] = {}
         for key, book in self.books.items():
-            c = book.constants
-            row = (
-                book.name,
-                None,
-                c.reference_temperature_c,
-                c.reference_pressure_kpa * 1000,
-                c.air_o2_pct,
-                c.valid_runs,
-                c.readings_averaged,
-                c.uncollected_water_mg,
-                c.detection_limit_mg or None,
-                c.detection_limit_mg_m3 or None,
-                c.solvent_blank_cap_mg_ml,
-                c.report_below_blank,
-            )
+            row = {"method": book.name, **book.constants.model_dump()}
             rows |= {_key(alias): row for alias in book.aliases if _key(alias) not in self.books} | {key: row}
         for key, (name, file) in self.faulty.items():
             spellings = (key, *map(_key, _built_in().get(key, {}).get("aliases", ())))
-            rows |= dict.fromkeys(spellings, (name, f"the rule book methods/{file} was refused", *[None] * 10))
-        return pl.DataFrame([(key, *row) for key, row in rows.items()], schema=_CONSTANTS, orient="row")
+            row = {"method": name, "book_fault": f"the rule book methods/{file} was refused"}
+            rows |= dict.fromkeys(spellings, row)
+        types: dict[str, Any] = {
+            n: f.annotation if f.annotation in (int, bool) else float for n, f in Constants.model_fields.items()
+        }
+        frame = pl.from_dicts(
+            [{"method_key": key, **row} for key, row in rows.items()],
+            schema={"method_key": str, "method": str, "book_fault": str, **types},
+        )
+        renamed = [name for column in _AS_COLUMNS.values() for name in column.meta.root_names()]
+        return frame.with_columns(**_AS_COLUMNS).drop(renamed)
 
 
 def _name_in(file: str, text: str) -> str:

@@ -1,5 +1,7 @@
 """Polars expressions that keep missing from turning into zero, and that put numbers into sentences."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
 TOLERANCE = 1e-9
@@ -48,3 +50,11 @@ def shown_against(value: pl.Expr, *limits: pl.Expr) -> pl.Expr:
 def listed(values: pl.Expr) -> pl.Expr:
     """A group's distinct values as `a, b, c`, or NULL if there are none."""
     return pl.when(values.count() > 0).then(values.drop_nulls().unique().sort().head(10).str.join(", "))
+
+
+def nth(index: pl.Expr, options: Iterable[pl.Expr]) -> pl.Expr:
+    """On each row, the option at that index; the last, if there is none."""
+    *others, chosen = options
+    for position in reversed(range(len(others))):
+        chosen = pl.when(index == position).then(others[position]).otherwise(chosen)
+    return chosen

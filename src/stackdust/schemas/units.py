@@ -168,3 +168,8 @@ def convert(value: float, source: Unit | str, target: Unit | str) -> float:
     """A value in another unit of the same dimension. Text is a symbol from the table."""
     scale, shift = linear(*(BY_SYMBOL[u] if isinstance(u, str) else u for u in (source, target)))
     return value * scale + shift
+
+
+def pretty_unit(symbol: str | None) -> str:
+    """A unit as it is printed."""
+    return "" if symbol in (None, "1") else re.sub(r"(?<=[mtn])[23]", lambda n: "²³"[int(n[0]) - 2], str(symbol))
