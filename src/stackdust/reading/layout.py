@@ -149,7 +149,7 @@ def _body(
 ) -> list[int]:
     """The table's own rows. Labelled lines below it join `listed`; repeated headers and summaries drop out."""
     names = [label.name for label in settings.labels(rows[header])]
-    keys = [i for i, name in enumerate(names) if name in ("run", "line", "point", "item_id")]
+    keys = [i for i, name in enumerate(names) if name in ("run", "line", "point", "item_id", "quantity")]
     of_register = not {"run", "point", "item_id", "dp", "mass", "stack_temperature"}.intersection(names)
     width = sum(map(bool, rows[header]))
     below = range(header + 1, len(rows))
