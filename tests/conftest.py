@@ -62,7 +62,7 @@ def demo_home(tmp_path_factory):
 
     folder, today = tmp_path_factory.mktemp("demo"), now().date()
     write_inbox(folder / "inbox", estate(130, today, seed=1), today, seed=1)
-    support.write(folder / "inbox", {**support.reference(), "printed.csv": (support.DATA / "printed.csv").read_bytes()})
+    support.write(folder / "inbox", {**support.reference(), "printed.csv": support.PRINTED.read_bytes()})
     own = Home.at(folder / "home")
     support.ingest(own, folder / "inbox")
     return own

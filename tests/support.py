@@ -3,7 +3,7 @@
 import math
 import subprocess
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import duckdb
@@ -24,6 +24,7 @@ from stackdust.warehouse.audit import audit
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 REFERENCE = ROOT / "examples" / "inbox"
+PRINTED = ROOT / "examples" / "published" / "printed.csv"
 QUARRY, COATING, BOILER = "Q-2018-06", "C-2013-09", "B-2020-01"
 R = 8.314462618
 
@@ -118,8 +119,9 @@ def as_bytes(files):
     return {path: content if isinstance(content, bytes) else content.encode() for path, content in files.items()}
 
 
-def results_of(files, books=None):
-    return Results(tables_of(assess(read_loose(as_bytes(files)), load_shelf(books or {}))))
+def results_of(files, books=None, voided=()):
+    evidence = replace(read_loose(as_bytes(files)), voided=dict.fromkeys(voided, "A: a reason"))
+    return Results(tables_of(assess(evidence, load_shelf(books or {}))))
 
 
 def ingest(home, inbox):
@@ -272,7 +274,7 @@ def files_of(cases):
     return files | {f"{kind.name}.csv": csv_of(kind, rows) for kind, rows in registers.items() if rows}
 
 
-def judged(cases, books=None):
-    results = results_of(files_of(cases), books)
+def judged(cases, books=None, voided=()):
+    results = results_of(files_of(cases), books, voided)
     assert not results.rows("source_files", status="refused"), results.problems
     return results

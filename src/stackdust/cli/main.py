@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from stackdust import __version__
-from stackdust.cli import dashboard, explain, files, ingest, plan, query, record, report, serve
+from stackdust.cli import check, dashboard, demo, explain, ingest, init, plan, query, record, report, selftest, serve
 from stackdust.cli.options import COULD_NOT_RUN, note
 from stackdust.schemas.errors import explained
 
@@ -17,8 +17,8 @@ for command in (
     ingest.ingest,
     query.query,
     explain.explain,
-    files.check,
-    files.init,
+    check.check,
+    init.init,
     plan.plan,
     record.decide,
     record.verify,
@@ -26,7 +26,8 @@ for command in (
     serve.serve,
     dashboard.dashboard,
     report.report,
-    dashboard.demo,
+    demo.demo,
+    selftest.selftest,
 ):
     app.command()(command)
 

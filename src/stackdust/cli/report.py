@@ -22,9 +22,7 @@ def report(
     """Write a test's report, or a site's annual report."""
     from stackdust.report import output as reports
 
-    own, writer = Home.at(home), reports.FORMATS.get(output.suffix.lower().lstrip("."))
-    if writer is None:
-        raise StackdustError(f"--output is {output}; expected a name that ends in .pdf, .html or .xlsx.")
+    own, writer = Home.at(home), reports.writer_for(output)
     own.require_outside(output)
     if test_id is not None and site is None and year is None:
         document = reports.of_test(own, test_id, version)

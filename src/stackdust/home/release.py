@@ -1,4 +1,4 @@
-"""Fingerprints of the installed code, so that no cache outlives the code that filled it."""
+"""The installed release: where its files are, and fingerprints so that no cache outlives its code."""
 
 import hashlib
 from functools import cache
@@ -16,3 +16,8 @@ def code_digest(*rooms: str) -> str:
             if path.suffix in (".py", ".toml", ".sql"):
                 digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
+
+
+def shipped(name: str) -> Path:
+    """A file or folder of the repository's root. A checkout has it there, and the wheel inside the package."""
+    return PACKAGE / name if (PACKAGE / name).exists() else PACKAGE.parents[1] / name

@@ -13,7 +13,7 @@ from polars import col
 from stackdust.engine.assess import Assessment, assess
 from stackdust.metrology import gas as gas_formulas
 from stackdust.metrology import sampling_plane
-from stackdust.metrology.budgets import COVERAGE_FACTOR
+from stackdust.metrology.coverage import COVERAGE_FACTOR
 from stackdust.metrology.quantity import constant
 from stackdust.operations.plan_basis import Basis
 from stackdust.reading.evidence import read_loose

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 from stackdust.home.layout import Home
 from stackdust.home.settings import settings_of
@@ -17,6 +18,12 @@ from stackdust.warehouse.dossier import approved_dossier, dossier_of
 
 FORMATS: dict[str, Callable[[Document], bytes]] = {"pdf": as_pdf, "html": as_html, "xlsx": as_xlsx}
 _PICTURES = {"png": b"\x89PNG", "jpg": b"\xff\xd8\xff", "svg": b"<svg"}
+
+
+def writer_for(output: Path) -> Callable[[Document], bytes]:
+    if writer := FORMATS.get(output.suffix.lower().lstrip(".")):
+        return writer
+    raise StackdustError(f"--output is {output}; expected a name that ends in .pdf, .html or .xlsx.")
 
 
 def _branded(document: Document, home: Home) -> Document:

@@ -1,0 +1,30 @@
+"""`stackdust selftest`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stackdust.cli.options import PROBLEMS_FOUND
+from stackdust.cli.printing import show
+
+
+def selftest(
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Also write the record as .pdf, .html or .xlsx."),
+    ] = None,
+) -> None:
+    """Run the published cases, and print expected against computed, with versions. No home is touched."""
+    from stackdust.cli.blocks import show_blocks
+    from stackdust.operations.selftest import record
+    from stackdust.report.output import writer_for
+
+    writer = writer_for(output) if output else None
+    document, passed = record.selftest()
+    show_blocks(document.blocks)
+    show(f"\n{document.status}.")
+    if output and writer:
+        output.write_bytes(writer(document))
+    if not passed:
+        raise typer.Exit(PROBLEMS_FOUND)

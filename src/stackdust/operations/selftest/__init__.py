@@ -1,0 +1,1 @@
+"""The published cases that ship with stackdust, and the record of running them."""
