@@ -4,7 +4,7 @@ DEMO := stackdust-demo
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraints constraints.txt
 
-.PHONY: setup demo dev bench test lint docs pins clean
+.PHONY: setup demo dev bench mutants test lint docs pins clean
 
 setup: $(VENV)/installed
 
@@ -30,6 +30,9 @@ dev: setup
 
 bench: setup
 	$(BIN)/python -m benchmarks.run $(SIZES)
+
+mutants: setup
+	$(BIN)/python -m tools.mutation $(FILES)
 
 test: setup
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal --quiet

@@ -1,12 +1,21 @@
-import pytest
-
 from stackdust.schemas import inputs
 from stackdust.schemas.writing import csv_of
-from tests.support import COATING, DATA, QUARRY, Case, a_blank, a_permit, a_run, files_of, reference, results_of
+from tests.support import (
+    COATING,
+    PRINTED,
+    QUARRY,
+    Case,
+    a_blank,
+    a_permit,
+    a_run,
+    files_of,
+    reference,
+    results_of,
+)
 
 
 def test_the_audit_finds_the_published_reports_errors_and_no_others():
-    results = results_of({**reference(), "printed.csv": (DATA / "printed.csv").read_bytes()})
+    results = results_of({**reference(), "printed.csv": PRINTED.read_bytes()})
     findings = results.rows("audit_findings")
     assert (len(findings), results.problems, [f for f in findings if f["agrees"] is None]) == (39, [], [])
     dry_for_wet = "dry for wet: the dry basis was used in place of the wet"
@@ -49,44 +58,7 @@ def test_each_usual_slip_is_named_and_no_other():
         assert (finding["agrees"], [cause in text for text in causes]) == (agrees, [True] if cause else []), finding
 
 
-def only_reported(figures, **permit):
-    rows = [
-        {"test_id": "r", "stack_id": "t", "date": "2021-05-01", "run": run, "quantity": name, "reported": value}
-        for run, name, value in figures
-    ]
-    return files_of({"t": Case(permit=a_permit(**permit))}) | {"printed.csv": csv_of(inputs.REPORTED, rows)}
-
-
-C = "concentration_mg_m3"
-
-
-@pytest.mark.parametrize(
-    ("figures", "permit", "verdict"),
-    [
-        ([(None, C, 49)], {}, "compliant"),
-        ([(None, C, 51)], {}, "exceeded"),
-        ([("1", C, 45), ("2", C, 58)], {}, "exceeded"),
-        ([(None, C, 45), ("1", C, 35), ("2", C, 55)], {"judged_on": "each"}, "exceeded"),
-        ([(None, C, 45)], {"judged_on": "each"}, "inconclusive"),
-        ([(None, C, 45)], {"decision_rule": "guarded"}, "inconclusive"),
-        ([(None, C, 45), (None, "uncertainty_mg_m3", 4)], {"decision_rule": "guarded"}, "compliant"),
-        ([(None, C, 45)], {"rate_limit": 100}, "inconclusive"),
-        ([(None, "blank_mg_m3", 1)], {}, "no_valid_result"),
-        ([(None, C, 45), (None, C, 55)], {}, "pending"),
-        ([(None, C, 45), (None, "concentration", 55)], {}, "pending"),
-        ([(None, C, 45)], {"valid_to": "2020-12-31"}, "no_limit"),
-    ],
-)
-def test_a_test_known_only_from_its_report_is_judged_and_marked(figures, permit, verdict):
-    test = results_of(only_reported(figures, **permit)).test("r")
-    assert (test["verdict"], test["origin"], test["site_id"], "not checked by us" in test["verdict_reason"]) == (
-        verdict,
-        "reported",
-        "S",
-        True,
-    )
-
-
 def test_a_reported_breach_does_not_vanish_when_its_register_is_refused(nights):
-    nights.drop(only_reported([(None, C, 51)])).results(audited=True)
+    printed = "test_id,stack_id,date,quantity,reported\nr,t,2021-05-01,concentration_mg_m3,51\n"
+    nights.drop({**files_of({"t": Case()}), "printed.csv": printed}).results(audited=True)
     assert nights.drop({"printed.csv": b"\0" * 50}).results(audited=True).verdicts == {"t": "compliant", "r": "pending"}

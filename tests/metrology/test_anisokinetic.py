@@ -1,72 +1,10 @@
-import csv
-from itertools import product
+import math
+from itertools import pairwise, product
 
-import polars as pl
 import pytest
 
-from stackdust.metrology.anisokinetic import SHAPES, error_range, factor_and_uncertainty, sampling_error
-from tests.support import DATA, Case, a_permit, a_run, exact_but, judged
-
-NOZZLES = {10: 27, 16: 11, 25: 4}
-
-
-def test_the_papers_241_sound_errors_are_reproduced():
-    with (DATA / "anisokinetic_errors.csv").open() as stream:
-        rows = [row for row in csv.DictReader(stream) if not row["note"]]
-    assert len(rows) == 241
-    for row in rows:
-        nozzle, velocity, median, largest, density = (
-            float(row[name]) for name in ("nozzle_mm", "velocity_m_s", "d50_um", "dmax_um", "density_kg_m3")
-        )
-        error = sampling_error(0.95, nozzle, velocity, density, (median, largest))[0, SHAPES.index(row["shape"])]
-        assert 100 * error == pytest.approx(float(row["error_pct"]), abs=0.0105), row
-
-
-def over(group, ratios, nozzles):
-    cases = pl.DataFrame(
-        [(h, float(d), float(NOZZLES[d]), group) for h, d in product(ratios, nozzles)],
-        schema=["ratio", "nozzle_mm", "velocity_m_s", "dust_group"],
-        orient="row",
-    )
-    ranges = error_range(
-        cases.with_columns(
-            dust_density_min_kg_m3=pl.lit(None, pl.Float64), dust_density_max_kg_m3=pl.lit(None, pl.Float64)
-        )
-    )
-    lowest, highest = pl.col("lowest").min(), pl.col("highest").max()
-    return ranges.select(100 * lowest.alias("low"), **factor_and_uncertainty(lowest, highest), high=100 * highest).row(
-        0
-    )
-
-
-@pytest.mark.parametrize(
-    ("group", "low", "high", "factor", "uncertainty"),
-    [
-        ("I", -14.97, 4.98, 1.050, 11.5),
-        ("II", -14.81, 4.82, 1.050, 11.3),
-        ("III", -14.37, 3.71, 1.053, 10.4),
-        ("IV", -11.79, 1.78, 1.050, 7.8),
-    ],
-)
-def test_the_papers_table_by_group_is_reproduced(group, low, high, factor, uncertainty):
-    found = over(group, (0.95, 1.0, 1.15), NOZZLES)
-    assert found[1] == pytest.approx(factor, abs=0.001)
-    assert (found[0], found[3], found[2]) == pytest.approx((low, high, uncertainty), abs=0.1)
-
-
-@pytest.mark.parametrize(
-    ("ratio", "published"),
-    [
-        (0.95, [(0.960, 1.2), (0.966, 1.8), (0.972, 2.4)]),
-        (1.0, [(1.006, 0.7), (1.009, 1.1), (1.010, 1.2)]),
-        (1.15, [(1.137, 1.5), (1.129, 2.3), (1.114, 4.0)]),
-    ],
-)
-def test_the_papers_table_by_nozzle_is_reproduced(ratio, published):
-    for nozzle, (factor, uncertainty) in zip(NOZZLES, published, strict=True):
-        found = over("I", [ratio], [nozzle])
-        assert found[1] == pytest.approx(factor, abs=0.001)
-        assert found[2] == pytest.approx(uncertainty, abs=0.1)
+from stackdust.metrology.anisokinetic import GROUPS, sampling_error
+from tests.support import Case, a_permit, a_run, exact_but, judged
 
 
 def as_in_the_paper(ratio):
@@ -94,3 +32,107 @@ def test_the_factor_changes_the_result_only_where_the_permit_says_so():
     assert max(results.budget("corrected"), key=lambda row: row["share_pct"])["input"] == "anisokinetic"
     assert results.run("outside the model")["anisokinetic_factor"] is None
     assert (results.run("no group")["status"], results.test("no group")["verdict"]) == ("unverified", "no_valid_result")
+
+
+# The model a second time, one particle at a time and straight from the paper's formulas.
+LEFT = (
+    lambda z: 1.2827 * z**4 - 1.2945 * z**3 - 0.29832 * z**2 + 0.81012 * z,
+    lambda z: 1.5283 * z**5 - 2.0597 * z**4 + 0.57646 * z**3 + 0.27921 * z**2 + 0.17573 * z,
+    lambda z: 3.6379 * z**6 - 4.5925 * z**5 + 0.25165 * z**4 + 1.8320 * z**3 - 0.74225 * z**2 + 0.11316 * z,
+)
+RIGHT = (
+    lambda z: series(math.log(z), 0.50001, 1.4794, -1.9185, 1.2375, -0.38655, 0.046708),
+    lambda z: series(z, -0.14828, 0.93768, -0.35355, 0.071743, -0.0080525, 0.00047214, -0.000011306),
+    lambda z: series(z, 0.18153, 0.44995, -0.16356, 0.036309, -0.0045092, 0.00028953, -0.0000074945),
+)
+SIZES = {
+    "I": [(40, 300), (120, 500), (200, 700)],
+    "II": [(4, 50), (22, 180), (40, 300)],
+    "III": [(4, 20), (8, 25), (12, 30)],
+    "IV": [(1, 14), (2.5, 17), (4, 20)],
+}
+
+
+def series(x, *factors):
+    return sum(factor * x**power for power, factor in enumerate(factors))
+
+
+def errors_by_hand(h, nozzle, velocity, density, median, largest):
+    a, b, m, n = (0.026, 3.03, 0.473, 0.165) if h <= 1 else (-0.035, 1.51, 0.233, 3.08)
+    edges = [median * i / 20 for i in range(21)] + [median + (largest - median) * i / 20 for i in range(1, 21)]
+    caught = []
+    for low, high in pairwise(edges):
+        stk = density * ((low + high) / 2e6) ** 2 * velocity / (18 * 22e-6 * nozzle / 1000)
+        inertia = 1 - (1 + a * stk**m) / (1 + b * h**n * stk ** (m + 0.5))
+        caught.append(1 + (1 / h - 1) * inertia - 0.086 * stk / (stk**2 + 2.81 * stk + 0.358))
+    for left, right in product(LEFT, RIGHT):
+        below = [left(i / 20) for i in range(21)] + [right(1 + 9 * i / 20) for i in range(1, 20)] + [1]
+        yield 1 - 1 / sum(p * (x2 - x1) for p, (x1, x2) in zip(caught, pairwise(below), strict=True))
+
+
+def test_each_dusts_error_is_that_of_the_papers_formulas():
+    assert {group: list(sizes) for group, sizes in GROUPS.items()} == SIZES
+    for h in (0.8, 1, 1.2):
+        assert list(sampling_error(h, 8, 15, 2000, (8, 25))[0]) == pytest.approx(
+            list(errors_by_hand(h, 8, 15, 2000, 8, 25)), rel=1e-9
+        )
+
+
+RANGES = {
+    # The ratio, the group and the densities stated; then the densities to be tried.
+    "slowest": (0.7, "II", (None, None), (500, 1500, 5000)),
+    "fastest": (1.3, "III", (None, None), (500, 1500, 5000)),
+    "isokinetic": (0.999, "I", (None, None), (500, 1500, 5000)),
+    "within 1 %": (0.995, "IV", (50, 60), (50, 60)),
+    "just over 1 %": (1.01, "IV", (1000, 2000), (1000, 1500, 2000)),
+    "only light": (0.9, "IV", (None, 300), (300,)),
+    "only dense": (1.1, "IV", (8000, None), (8000,)),
+    "from 2000": (1.1, "IV", (2000, None), (2000, 5000)),
+}
+
+
+@pytest.fixture(scope="module")
+def ranges():
+    cases = {
+        name: Case(
+            [a_run(isokinetic=100 * h)], stack={"dust_group": group, "dust_density_min": low, "dust_density_max": high}
+        )
+        for name, (h, group, (low, high), _) in RANGES.items()
+    }
+    two = [{"point": n, "duration": 25, "nozzle_diameter": mm} for n, mm in enumerate((5, 8))]
+    return judged(
+        {
+            **cases,
+            "too slow": Case([a_run(isokinetic=69.9)], stack={"dust_group": "I"}),
+            "two nozzles": Case([a_run(points=two)], stack={"dust_group": "IV"}),
+        }
+    )
+
+
+def factor_by_hand(h, nozzles, group, densities):
+    errors = [
+        error
+        for nozzle, density, size in product(nozzles, densities, SIZES[group])
+        for error in errors_by_hand(h, nozzle, 10, density, *size)
+    ]
+    low, high = min(errors), max(errors)
+    of_viscosity = 0.1 if max(-low, high) <= 0.01 else 0.2
+    return 1 - (high + low) / 2, math.hypot(100 * (high - low) / math.sqrt(3), of_viscosity, 0.4)
+
+
+def factor_of(run):
+    return run["anisokinetic_factor"], run["anisokinetic_uncertainty_pct"]
+
+
+@pytest.mark.parametrize("name", RANGES)
+def test_a_runs_factor_spans_its_groups_dusts_and_the_stacks_densities(ranges, name):
+    h, group, _, densities = RANGES[name]
+    expected = factor_by_hand(h, [a_run(isokinetic=100 * h)["nozzle_diameter"]], group, densities)
+    assert factor_of(ranges.run(name)) == pytest.approx(expected, rel=1e-8)
+
+
+def test_the_factor_spans_all_of_a_runs_nozzles_and_ends_with_the_model(ranges):
+    h = 1 / (10 * 1500 * math.pi * (0.0025**2 + 0.004**2))
+    expected = factor_by_hand(h, (5, 8), "IV", (500, 1500, 5000))
+    assert factor_of(ranges.run("two nozzles")) == pytest.approx(expected, rel=1e-8)
+    assert factor_of(ranges.run("too slow")) == (None, None)

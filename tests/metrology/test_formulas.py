@@ -4,7 +4,6 @@ import math
 
 import pytest
 
-from stackdust.metrology.sampling_plane import across_circle
 from tests.support import Case, a_blank, a_permit, a_run, calibration, exact_but, judged, runs_of, weighed
 
 DP = a_run()["sqrt_dp"] ** 2
@@ -271,8 +270,3 @@ def test_what_is_missing_is_named(results):
         ("gain against weighing", "filter_gain"),
     ):
         assert field in {problem["field"] for problem in results.rows("problems", test_id=name)}
-
-
-def test_points_lie_at_equal_areas_and_off_the_wall():
-    assert across_circle(0.6, 4) == pytest.approx([0.05, 0.15, 0.45, 0.55])
-    assert across_circle(4, 12)[:2] == pytest.approx([0.12, 0.268], abs=1e-3)

@@ -8,7 +8,7 @@ from datetime import datetime
 import pytest
 
 from tests.reading.helpers import FILES, errors, read, said, xls, xlsx
-from tests.support import DATA
+from tests.support import PRINTED
 
 LOCALES = {
     "US English": (",", ".", "cp1252", lambda t: f"{t.month}/{t.day}/{t.year}", 'date_order = "mdy"'),
@@ -21,9 +21,7 @@ KINDS = {
     **{path: content for path, content in FILES.items() if not path.startswith("boiler")},
     "hours.csv": b"stack_id,year,operating_hours [h]\nQUARRY-1,2018,4210.5\nCOATING-1,2018,1250\n",
     "printed.csv": b"".join(
-        line
-        for line in (DATA / "printed.csv").read_bytes().splitlines(True)
-        if not re.search(rb"\.\d*0$", line.strip())
+        line for line in PRINTED.read_bytes().splitlines(True) if not re.search(rb"\.\d*0$", line.strip())
     ),
 }
 

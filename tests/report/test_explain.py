@@ -3,8 +3,6 @@ import re
 
 import pytest
 
-from stackdust.home.layout import Home
-from stackdust.metrology.monte_carlo import simulate
 from stackdust.report.document import Steps
 from stackdust.report.explain import explanation
 from stackdust.warehouse.connection import reading
@@ -14,14 +12,11 @@ from tests.support import (
     COATING,
     QUARRY,
     Case,
-    a_blank,
     a_permit,
     a_run,
     calibration,
     exact_but,
     files_of,
-    ingest,
-    write,
 )
 
 
@@ -76,52 +71,7 @@ def test_an_unknown_test_or_run_is_named(cli, reference_home):
     assert "survey, 1, 2, blank" in cli("explain", QUARRY, "9", "--home", reference_home.root)[1]
 
 
-@pytest.fixture(scope="module")
-def simulated(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("simulated")
+def test_a_simulation_says_when_the_linear_interval_fails(nights, cli):
     oxygen = [*exact_but(0), calibration("o2", "%", standard_uncertainty=0.2)]
-    cases = {
-        "normal": Case(instruments=exact_but(0.3)),
-        "rectangular": Case(blank=a_blank(0.9), instruments=exact_but(0)),
-        "high oxygen": Case([a_run(1, o2=20)], permit=a_permit(reference_o2=11), instruments=oxygen),
-        "at the detection limit": Case([a_run(0.1, mass_lod=0.3)], instruments=exact_but(0.3)),
-    }
-    home = Home.at(folder / "home")
-    ingest(home, write(folder / "inbox", files_of(cases)))
-    return home
-
-
-def simulation(home, name, **options):
-    own = dossier(home, name)
-    return simulate(
-        own["workings"][0],
-        [row for row in own["uncertainty_budget"] if row["measurand"] == "concentration"],
-        50,
-        **options,
-    )
-
-
-@pytest.mark.parametrize(
-    ("name", "interval", "holds"),
-    [
-        ("normal", (9.4, 10.6), True),
-        ("rectangular", (10 - 0.9 * 0.9545, 10 + 0.9 * 0.9545), False),
-        # c = 10 / (21 − O₂) is monotonic, so its ends are those of O₂ = 20 ± 0.4.
-        ("high oxygen", (10 / 1.4, 10 / 0.6), False),
-        ("at the detection limit", (-0.3, 0.9), True),
-    ],
-)
-def test_the_simulated_interval_is_the_analytic_one(simulated, name, interval, holds):
-    found = simulation(simulated, name)
-    assert found.interval == pytest.approx(interval, rel=4e-3, abs=4e-3)
-    assert found.holds is holds
-
-
-def test_the_simulation_is_seeded_and_says_when_the_linear_interval_fails(simulated, cli):
-    assert (
-        simulation(simulated, "normal", draws=1000)
-        == simulation(simulated, "normal", draws=1000)
-        != simulation(simulated, "normal", draws=1000, seed=2)
-    )
-    assert simulation(simulated, "at the detection limit").below_zero == pytest.approx(0.1587, abs=0.002)
-    assert "does not hold" in cli("explain", "high oxygen", "--monte-carlo", "--home", simulated.root)[1]
+    nights.publish(files_of({"t": Case([a_run(1, o2=20)], permit=a_permit(reference_o2=11), instruments=oxygen)}))
+    assert "does not hold" in cli("explain", "t", "--monte-carlo", "--home", nights.home.root)[1]

@@ -447,3 +447,59 @@ def test_a_surveys_findings_stand_on_every_sample_run():
         ("1", FAIL, pytest.approx(5)),
         ("2", FAIL, pytest.approx(5)),
     ]
+
+
+def test_a_blank_has_a_status_of_its_own():
+    results = judged(
+        {
+            "valid": Case(),
+            "void": Case(),
+            "torn": Case(blank=a_blank(filter_condition="torn")),
+            "too high": Case([a_run(20), a_blank(0.1, run="other")], a_blank(6)),
+            "another rule fails": Case([a_run(leak_post=1)]),
+            "not weighed": Case(blank=a_blank(None, filter_id="B")),
+            "no volume": Case([a_run(meter_temperature=None)]),
+        },
+        voided=[("void", "blank")],
+    )
+    assert {
+        (r["test_id"], r["run"]): (r["status"], r["status_reason"]) for r in results.rows("runs", kind="blank")
+    } == {
+        ("valid", "blank"): ("valid", None),
+        ("void", "blank"): ("void", "voided by A: a reason"),
+        ("torn", "blank"): ("invalid", "its filter was torn"),
+        ("too high", "blank"): ("invalid", "it failed blank"),
+        ("too high", "other"): ("valid", None),
+        ("another rule fails", "blank"): ("valid", None),
+        ("not weighed", "blank"): ("pending", "it awaits the weighings of B (pre and post)"),
+        ("no volume", "blank"): ("pending", "no sample run of its test has a volume yet"),
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        (f"isokinetic {EN} 0", "The isokinetic ratio is 95 to 115 %."),
+        (f"isokinetic {EN} 3", "The isokinetic ratio is 94.99 %; expected 95 to 115 %."),
+        (f"nozzle_diameter {EN} 2", "The nozzle's diameter is 5.99 mm; expected at least 6 mm."),
+        (f"nozzle_diameter {EN} 3", "Not assessed: nozzle_diameter is missing."),
+        (f"velocity_ratio {EN} 1", "The ratio of highest to lowest velocity is 3; expected below 3."),
+        (f"filter_condition {EN} 0", "No damage to the filter was noted."),
+        (f"filter_condition {EN} 2", "The filter was noted as damaged: torn."),
+        (f"mean_dp {EN} 2", "The velocity comes from the root of a mean dp, which overstates it."),
+        (f"filter_temperature {EPA5} 4", "The filter's highest temperature is 134.1 °C; expected at most 134 °C."),
+        (f"filter_material {CN} 4", "It applies only where the filter is of PTFE."),
+    ],
+)
+def test_a_finding_says_what_was_found_and_expected(results, name, message):
+    assert results.check(name, name.split()[0])["message"] == message
+
+
+def test_house_rules_are_marked_as_such(results):
+    marked = {
+        (c["test_id"].split(" ", 1)[1].rsplit(" ", 1)[0], c["rule"])
+        for c in results.rows("qa_checks")
+        if "House rule" in c["clause"]
+    }
+    everywhere = {(m, rule) for m in (*EUROPE, *EPA, *CHINA) for rule in ("filter_condition", "mass_loss", "mean_dp")}
+    assert marked == everywhere | {(CN, "leak"), (HJ, "leak"), (CN, "blank")}

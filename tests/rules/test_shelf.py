@@ -107,3 +107,58 @@ def test_an_unknown_method_is_a_problem_that_lists_the_known_ones():
         for name in ("EN 99", "EN 13284-1", "ISO 9096", "EPA 5", "EPA 17", "CN low concentration", "HJ 836")
     )
     assert (results.verdicts[QUARRY], results.verdicts[COATING]) == ("pending", "compliant")
+
+
+@pytest.mark.parametrize(
+    ("key", "lowest", "highest", "step"),
+    [
+        ("constants.reference_temperature_c", -1, 40, 0.1),
+        ("constants.reference_pressure_kpa", 90, 110, 0.1),
+        ("constants.air_o2_pct", 20.9, 21, 0.01),
+        ("constants.valid_runs", 1, 100, 1),
+        ("constants.readings_averaged", 1, 100, 1),
+        ("constants.uncollected_water_mg", 0, 100_000, 0.1),
+        ("constants.detection_limit_mg", 0, 100, 0.1),
+        ("constants.detection_limit_mg_m3", 0, 100, 0.1),
+        ("constants.solvent_blank_cap_mg_ml", 0, 1, 0.1),
+    ],
+)
+def test_a_constant_must_be_possible(key, lowest, highest, step):
+    values = (lowest - step, lowest, highest, highest + step)
+    assert list(load_shelf({f"{n}.toml": f"{key} = {v}" for n, v in enumerate(values)}).faulty) == ["0", "3"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ("at_least = 1, above = 1", "at_least and above both set the same bound"),
+        ("between = [1]", "at least 2 items"),
+        ("between = [1, 2, 3]", "at most 2 items"),
+        ("at_most = 1, floor = 1", "floor goes with `of`"),
+        ("at_most = 1, floor = -0.1, of = 'points'", "greater than or equal to 0"),
+        ("at_most = 1, of = 'wet_basis'", "a yes or no, not a figure"),
+        ("at_most = 1, when = 'leak_pc'", "did you mean leak_pct?"),
+        ("house_rule = true", "needs at_least"),
+        ("at_least = 1, at_most = 1, floor = 0, of = 'points', enabled = true", None),
+    ],
+)
+def test_a_rule_must_make_sense(keys, words):
+    shelf = load_shelf({"x.toml": f"rules.own = {{ severity = 'advises', observes = 'leak_pct', {keys} }}"})
+    assert [words in message for message in shelf.problems()["message"]] == ([True] if words else [])
+
+
+def test_a_lab_extends_its_own_books_and_none_may_share_a_name():
+    books = {"a.toml": 'extends = "b"\nconstants.valid_runs = 4', "b.toml": 'extends = "EPA 5"\nrules.leak.at_most = 1'}
+    book = load_shelf(books).books["a"]
+    assert (book.constants.valid_runs, book.constants.air_o2_pct, book.rules["leak"].at_most) == (4, 20.9, 1)
+    assert len(load_shelf({"a.toml": 'name = "Ours"', "b.toml": 'name = "ours"'}).problems()) == 2
+
+
+def test_a_method_is_known_by_its_other_names_under_a_labs_book_too():
+    books = {"en.toml": 'name = "BS EN 13284-1"\nconstants.valid_runs = 2', "epa.toml": 'name = "EPA 5"\n[rules'}
+    results = judged({name: Case(method=name) for name in ("PN-EN 13284-1", "Method 5", "Method 17")}, books)
+    assert {test["test_id"]: (test["method"], test["runs_needed"]) for test in results.rows("tests")} == {
+        "PN-EN 13284-1": ("EN 13284-1", 2),
+        "Method 5": ("EPA 5", 1),
+        "Method 17": ("EPA 17", 3),
+    }

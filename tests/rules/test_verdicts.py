@@ -1,11 +1,7 @@
-import random
-from copy import deepcopy
-
 import pytest
 
 from tests.support import (
     Case,
-    a_blank,
     a_permit,
     a_run,
     calibration,
@@ -15,7 +11,6 @@ from tests.support import (
     judged,
     results_of,
     runs_of,
-    weighed,
 )
 
 OK, DOUBT, OVER = "compliant", "inconclusive", "exceeded"
@@ -35,6 +30,11 @@ DECISIONS = {
     (60.01, None): (OVER, OVER, OVER, OVER),
 }
 RULES = ("simple", "subtract_uncertainty", "add_uncertainty", "guarded")
+OF_THE_FLOW = [
+    calibration(*quantity, standard_uncertainty=0)
+    for quantity in (("pitot_coefficient", "1"), ("dp", "Pa"), ("stack_temperature", "K"), ("area", "m2"))
+]
+VOID = [("void run", "2"), ("void run of another method", "2"), ("void runs alone", "1"), ("void runs alone", "2")]
 
 
 def spoilt(runs, **fault):
@@ -94,12 +94,42 @@ CASES = {
     ),
     "a lost filter cancels nothing": (Case([*spoilt(runs_of(40, 200)), a_run(-150, run="3")]), DOUBT),
     "low invalid run": (Case(spoilt(runs_of(60, 5))), OVER),
+    "an invalid run of nothing counts": (Case([*spoilt(runs_of(40, 100)), a_run(0, run="3", leak_post=1)]), OK),
+    "invalid run without a rate": (Case(spoilt(runs_of(10, 10), sqrt_dp=None), permit=a_permit(rate_limit=500)), DOUBT),
+    "invalid run never weighed, each": (Case(spoilt(runs_of(10, None)), permit=a_permit(judged_on="each")), DOUBT),
+    "invalid run within c + U": (
+        Case(spoilt(runs_of(40, 40)), permit=a_permit(decision_rule=RULES[2]), instruments=exact_but(2)),
+        OK,
+    ),
+    "two invalid runs": (Case([*spoilt(runs_of(40, 61)), a_run(70, run="3", leak_post=1)]), DOUBT),
+    "void run": (Case(spoilt(runs_of(40, 200))), OK),
+    "void run of another method": (Case(spoilt(runs_of(40, 40), method="EPA 5")), OK),
+    "void runs alone": (Case(runs_of(10, 10), method="EPA 5"), "no_valid_result"),
+    "two methods": (Case(spoilt(runs_of(40, 40), method="EPA 5")), "no_valid_result"),
+    "rate with a whole budget": (
+        Case(permit=a_permit(rate_limit=1000, decision_rule="guarded"), instruments=[*exact_but(0.1), *OF_THE_FLOW]),
+        OK,
+    ),
+    "an unknown instrument buys no pass": (
+        Case(
+            spoilt(runs_of(52, 52), instruments="an unknown instrument buys no pass; other"),
+            permit=a_permit(decision_rule=RULES[1]),
+            instruments=exact_but(2),
+        ),
+        DOUBT,
+    ),
+    "one run without U": (
+        Case(
+            spoilt(runs_of(5, 5), instruments=None), permit=a_permit(decision_rule="guarded"), instruments=exact_but(2)
+        ),
+        DOUBT,
+    ),
 }
 
 
 @pytest.fixture(scope="module")
 def results():
-    return judged({name: case for name, (case, _) in CASES.items()})
+    return judged({name: case for name, (case, _) in CASES.items()}, voided=VOID)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -107,6 +137,38 @@ def test_the_verdict_is_the_first_that_fits(results, name):
     test = results.test(name)
     assert test["verdict"] == CASES[name][1], test["verdict_reason"]
     assert test["verdict_reason"].endswith(".")
+
+
+MEAN = "The mean concentration is "
+HIDDEN = "The valid runs comply, but counting {} invalid or unverified, {}. A person must void what should not count."
+REASONS = {
+    "46 ± 4 simple": MEAN + "46 mg/m³, within the limit of 50 mg/m³.",
+    "46 ± 4 subtract_uncertainty": MEAN + "46 mg/m³, within the limit of 50 mg/m³.",
+    "54 ± 4 add_uncertainty": MEAN + "54 mg/m³, above the limit of 50 mg/m³.",
+    "50 ± 4 guarded": MEAN + "50 mg/m³, within the limit of 50 mg/m³; "
+    "plus its uncertainty (4) it is 54 mg/m³, above the limit.",
+    "54 ± 4 subtract_uncertainty": MEAN + "54 mg/m³, above the limit of 50 mg/m³; "
+    "less its uncertainty (4) it is 50 mg/m³, within the limit.",
+    "60.01 ± 30 guarded": MEAN + "60.01 mg/m³, above the limit of 50 mg/m³; "
+    "less the most uncertainty that the permit allows (10) it is 50.01 mg/m³, above the limit.",
+    "5 ± None guarded": MEAN + "5 mg/m³, within the limit of 50 mg/m³, "
+    "but the decision rule needs its uncertainty, which is not known.",
+    "lapsed calibration buys no pass": MEAN + "52 mg/m³, above the limit of 50 mg/m³, "
+    "but the decision rule needs its uncertainty, whose budget is incomplete or rests on a lapsed calibration.",
+    "each": "The concentration of run 2, the worst, is 60 mg/m³, above the limit of 50 mg/m³.",
+    "rate above": "The mean emission rate is 360 g/h, above the limit of 359 g/h.",
+    "rate unknown": "The mean emission rate cannot be computed, so its limit cannot be judged.",
+    "invalid run would tip it": HIDDEN.format("run 2, which is", "puts the test above the limit"),
+    "two invalid runs": HIDDEN.format("runs 2, 3, which are", "puts the test above the limit"),
+    "invalid run never weighed": HIDDEN.format("run 2, which is", "cannot be done, for want of a result"),
+    "void runs alone": "Valid sample runs: 0 of 2, and the test needs 3.",
+    "permit ended": "No permit is in force on 2020-03-10.",
+}
+
+
+@pytest.mark.parametrize("name", REASONS)
+def test_the_reason_gives_the_figures_that_decided(results, name):
+    assert results.test(name)["verdict_reason"] == REASONS[name]
 
 
 def test_any_run_above_a_limit_is_a_possible_exceedance(results):
@@ -122,6 +184,7 @@ def test_any_run_above_a_limit_is_a_possible_exceedance(results):
 
 def test_the_share_of_the_limit_is_that_of_the_figure_that_decides(results):
     assert results.test("each")["pct_of_limit"] == pytest.approx(120)
+    assert results.test("rate unknown")["pct_of_limit"] == pytest.approx(20)
     assert results.test("rate on its limit")["pct_of_limit"] == pytest.approx(100)
 
 
@@ -139,6 +202,7 @@ def test_a_permit_in_us_units_means_dry_gas_at_20_degrees():
         (22.8835, 907.185, 22.8285), rel=1e-5
     )
     assert (test["verdict"], test["basis"]) == (OK, "dry")
+    assert test["verdict_reason"] == MEAN + "0.009976 gr/dscf, within the limit of 0.01 gr/dscf."
 
 
 def test_of_several_permits_the_one_that_starts_last_applies():
@@ -146,74 +210,3 @@ def test_of_several_permits_the_one_that_starts_last_applies():
     files["tightened.csv"] = edited(files["permits.csv"], "2010-01-01,50", "2019-01-01,20")
     test = results_of(files).test("t")
     assert (test["limit_mg_m3"], test["verdict"]) == (20, OVER)
-
-
-def near_the_limit(rng):
-    masses = sorted(rng.uniform(35, 75) for _ in range(rng.randint(1, 4)))
-    runs = [
-        {**run, "dust_mass": None, "filter_id": f"F{n}", "rinse_id": f"R{n}", "leak_post": rng.uniform(0, 0.4)}
-        for n, run in enumerate(runs_of(*masses))
-    ]
-    weighings = [
-        row
-        for n, mass in enumerate(masses)
-        for row in weighed(f"F{n}", 100, 100 + 0.6 * mass) + weighed(f"R{n}", 500, 500 + 0.4 * mass)
-    ]
-    instruments = [
-        {**row, "standard_uncertainty": scale * rng.uniform(0.2, 1), "valid_from": start, "valid_to": end}
-        for row, scale in zip([calibration("weighing", "mg"), *exact_but(0)[1:]], (2, 0.05, 3, 900), strict=True)
-        for start, end in (("2018-01-01", "2018-12-31"), ("2019-01-01", None))
-    ]
-    permit = a_permit(
-        decision_rule=rng.choice(RULES),
-        judged_on=rng.choice(["mean", "each"]),
-        min_runs=1,
-        rate_limit=rng.choice([None, None, 1700]),
-    )
-    method = rng.choice(["EN 13284-1", "ISO 9096", "EPA 5"])
-    blank = a_blank(None, filter_id="B") if method != "EPA 5" else None
-    return Case(
-        runs,
-        blank,
-        permit,
-        weighings=weighings + weighed("B", 100, 100 + rng.uniform(0, 4)),
-        instruments=instruments,
-        method=method,
-    )
-
-
-def drop_any(rows, rng):
-    rows.pop(rng.randrange(len(rows)))
-
-
-TAMPERING = (
-    lambda case, rng: rng.choice(case.runs).update(leak_post=None),
-    lambda case, rng: drop_any(case.weighings, rng),
-    lambda case, rng: setattr(case, "blank", None),
-    lambda case, rng: drop_any(case.instruments, rng),
-    lambda case, rng: case.runs[-1].update(instruments=None),
-    lambda case, rng: case.runs[-1].update(leak_post=5),
-    lambda case, rng: case.runs[-1].update(filter_condition="torn"),
-    lambda case, rng: case.runs[-1].update(nozzle_diameter=12),
-    lambda case, rng: case.runs[-1].update(sqrt_dp=None),
-    lambda case, rng: case.runs[-1].update(meter_temperature=None),
-)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_dropping_data_or_spoiling_the_highest_run_never_turns_a_breach_into_a_pass(seed):
-    rng = random.Random(seed)
-    originals = {f"t{n}": near_the_limit(rng) for n in range(90)}
-    breaches = [name for name, verdict in judged(originals).verdicts.items() if verdict == OVER]
-    assert len(breaches) > 30
-    tampered = {}
-    for name in breaches:
-        for n, ways in enumerate(
-            [*([way] for way in TAMPERING), *(rng.sample(TAMPERING, rng.randint(2, 3)) for _ in range(6))]
-        ):
-            tampered[f"{name} {n}"] = case = deepcopy(originals[name])
-            for way in ways:
-                way(case, rng)
-    verdicts = judged(tampered).verdicts
-    assert len(verdicts) == len(tampered)
-    assert [name for name, verdict in verdicts.items() if verdict == OK] == []

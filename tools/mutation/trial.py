@@ -1,0 +1,88 @@
+"""Runs tests against one planted fault, in a process of its own. No file of the package is changed."""
+
+import hashlib
+import multiprocessing
+import os
+import pickle
+import sys
+from importlib.machinery import SourceFileLoader
+from pathlib import Path
+
+import pytest
+
+from tools.mutation.mutants import faulty_text
+
+PATIENCE_S = 300
+
+
+def _plant(mutant):
+    assert not any(name.startswith(("stackdust.metrology", "stackdust.rules")) for name in sys.modules)
+    text, get_code, read_text = faulty_text(mutant), SourceFileLoader.get_code, Path.read_text
+    SourceFileLoader.get_code = lambda loader, name: (
+        compile(text, loader.path, "exec") if Path(loader.path) == mutant.path else get_code(loader, name)
+    )
+    Path.read_text = lambda path, **options: text if path == mutant.path else read_text(path, **options)
+
+
+def _remembered(function, folder, key):
+    def remembering(*arguments):
+        path = folder / hashlib.sha256(repr((function.__name__, key(*arguments))).encode()).hexdigest()
+        if not path.exists():
+            own = path.with_suffix(f".{os.getpid()}")
+            own.write_bytes(pickle.dumps(function(*arguments)))
+            own.replace(path)
+        return pickle.loads(path.read_bytes())
+
+    return remembering
+
+
+def _prepare(mutant, cache):
+    """Reading and linking hold no fault and take half of the time, so each inbox goes through them once."""
+    from stackdust.linking import link
+    from stackdust.reading import evidence
+
+    silence = os.open(os.devnull, os.O_WRONLY)
+    for stream in (sys.stdout, sys.stderr) if mutant else ():
+        os.dup2(silence, stream.fileno())
+    if mutant:
+        _plant(mutant)
+    evidence.read_loose = _remembered(evidence.read_loose, cache, lambda *files: files)
+    link.link = _remembered(
+        link.link,
+        cache,
+        lambda read, books: (read.files.drop("first_seen_at").rows(), read.skipped, read.voided, books.rows()),
+    )
+
+
+def first_failing(mutant, cache, suites):
+    """The first of these files of tests that fails. They are collected one by one, since most faults fail the first."""
+    _prepare(mutant, cache)
+    options = ["-xqq", "--assert=plain", "--tb=no" if mutant else "--tb=short", "-p", "no:cacheprovider"]
+    return next((suite for suite in suites if pytest.main([*options, suite])), None)
+
+
+def verdicts(mutant, cache):
+    _prepare(mutant, cache)
+    from tools.mutation.corpus import outcomes
+
+    return outcomes()
+
+
+def _answer(pipe, function, *arguments):
+    pipe.send(function(*arguments))
+
+
+def apart(function, *arguments):
+    """The function's result from a fresh process, or "crashed"."""
+    context = multiprocessing.get_context("forkserver")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_answer, args=(theirs, function, *arguments))
+    process.start()
+    theirs.close()
+    try:
+        return ours.recv() if ours.poll(PATIENCE_S) else "crashed"
+    except EOFError:
+        return "crashed"
+    finally:
+        process.kill()
+        process.join()
