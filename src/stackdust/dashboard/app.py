@@ -14,7 +14,7 @@ from stackdust.dashboard.downloads import downloads
 from stackdust.dashboard.filters import BadAddressError, Filters
 from stackdust.dashboard.reader import Reader
 from stackdust.home.layout import Home
-from stackdust.report import figures, findings, html, readings, summary
+from stackdust.report import figures, html, readings, summary
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import reading
 from stackdust.warehouse.exports import json_value
@@ -30,9 +30,8 @@ def create_app(home: Home, access: Access | None = None) -> FastAPI:
     templates = html.environment(_HERE / "templates")
     templates.globals.update(
         figures=figures,
-        findings=findings,
+        summary=summary,
         moment=readings.moment,
-        trend_in_words=summary.trend_in_words,
         stack_address=filters.stack_address,
         test_address=filters.test_address,
         verdicts=filters.VERDICTS,

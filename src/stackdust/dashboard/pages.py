@@ -7,10 +7,9 @@ from stackdust.dashboard.filters import NEEDS, BadAddressError, Filters
 from stackdust.dashboard.listings import LISTINGS
 from stackdust.dashboard.reader import Page, Reader
 from stackdust.home.layout import now
-from stackdust.report import charts, findings
+from stackdust.report import charts, summary
 from stackdust.report.document import facts
 from stackdust.report.explain import explanation
-from stackdust.report.summary import approval_in_words, emission_rate, result
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import literal
 from stackdust.warehouse.dossier import dossier_of, no_such_test
@@ -123,19 +122,19 @@ def test(reader: Reader) -> Context:
         for row in reader.fetched["budget"].rows
         if row["measurand"] == "concentration" and (row["run"] in valid or not valid)
     ]
-    summary = facts(
-        ("Limit", findings.limits(own)),
-        ("Emission rate", emission_rate(own)),
-        ("Refers to", findings.reference_conditions(own)),
-        ("Decision rule", findings.DECISION_RULES.get(own["decision_rule"])),
+    headline = facts(
+        ("Limit", summary.limits(own)),
+        ("Emission rate", summary.emission_rate(own)),
+        ("Refers to", summary.reference_conditions(own)),
+        ("Decision rule", summary.DECISION_RULES.get(own["decision_rule"])),
         ("Method", own["method"]),
         ("Purpose", own["purpose"]),
-        ("Approval", approval_in_words(own)),
+        ("Approval", summary.approval_in_words(own)),
     )
     return {
         "test": own,
-        "result": result(own),
-        "summary": [summary],
+        "result": summary.result(own),
+        "facts": [headline],
         "budget_chart": charts.budget_chart(budget),
         "traverse_chart": charts.traverse_chart(reader.fetched["points"].rows[: 4 * _CHARTED]),
     }

@@ -9,7 +9,7 @@ from stackdust.metrology.quantity import Quantity, constant, highest
 from stackdust.metrology.traverse import ROOT_SLOPES
 from stackdust.schemas.expressions import at_least
 from stackdust.schemas.fields import Column
-from stackdust.schemas.inputs import PERMITS, RUNS, STACKS
+from stackdust.schemas.inputs import FIELDS, PERMITS
 from stackdust.schemas.units import pretty_unit
 
 NO_OXYGEN_CORRECTION_FROM_PCT = 20.9
@@ -28,7 +28,6 @@ SWITCHES = {
 }
 """The columns that choose between formulas."""
 
-_FIELDS = {**PERMITS.by_name, **STACKS.by_name, **RUNS.by_name}
 WET = col("basis").eq_missing("wet")
 
 # Which of a step's cases a run has taken.
@@ -54,7 +53,7 @@ def measurement_model(uncertain: frozenset[str] = frozenset(), simulate: bool = 
 
 def _reading(model: Model, name: str, symbol: str, column: str = "", uncertain: bool = True) -> Quantity:
     """A field as it was written, or with `column` its mean over the points."""
-    field = _FIELDS[name]
+    field = FIELDS[name]
     meaning = field.meaning.partition(";")[0] + (", mean" if column.startswith("mean") else "")
     source = name if uncertain else ""
     return model.given(column or field.column, symbol, pretty_unit(field.unit), meaning, source=source)

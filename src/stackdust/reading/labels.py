@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from stackdust.schemas.fields import RecordKind
-from stackdust.schemas.inputs import RECORD_KINDS, fields_in_file
+from stackdust.schemas.inputs import FIELDS, RECORD_KINDS, fields_in_file
 from stackdust.schemas.units import find_unit
 
 _BRACKETED = re.compile(r"(.+?)\s*(?:\[([^\[\]]*)\]|【([^【】]*)】|\(((?:[^()]|\([^()]*\))*)\))")
@@ -23,7 +23,6 @@ def key_of(text: str) -> str:
     return re.sub(r"[\s_.\-]", "", folded).rstrip(":*")
 
 
-_FIELDS = {field.name: field for kind in reversed(RECORD_KINDS) for field in kind.fields}
 _SAME_AS = {"pre": "before", "post": "after"}
 _NAMES = {
     key_of(label): field.name
@@ -60,7 +59,7 @@ def read_label(cell: str, mapping: tuple[tuple[str, str], ...] = ()) -> Label:
         text, unit = match[1].rstrip(":： "), (match[2] or match[3] or match[4] or "").strip() or None
     if key_of(cell) in own and key_of(cell) != key_of(text):
         name = own[key_of(cell)]
-        fits = unit and name in _FIELDS and find_unit(unit, _FIELDS[name].dimension)
+        fits = unit and name in FIELDS and find_unit(unit, FIELDS[name].dimension)
         return Label(text, name or None, unit if fits else None)
     if key_of(text) in own:
         return Label(text, own[key_of(text)] or None, unit)
@@ -74,9 +73,9 @@ def _with_trailing_unit(text: str, own: dict[str, str]) -> Label:
     for gap in re.finditer(r"[\s_/,]+", text):
         head, tail = text[: gap.start()], text[gap.end() :]
         name = own.get(key_of(head)) or field_named(head)
-        if name and _FIELDS[name].unit:
+        if name and FIELDS[name].unit:
             for unit in (tail, tail.replace("_", "/")):
-                if find_unit(unit, _FIELDS[name].dimension):
+                if find_unit(unit, FIELDS[name].dimension):
                     return Label(head, name, unit)
     return Label(text, None, None)
 
@@ -84,7 +83,7 @@ def _with_trailing_unit(text: str, own: dict[str, str]) -> Label:
 @lru_cache(maxsize=4096)
 def nearest_field(text: str, kind: RecordKind | None, likeness: float) -> str | None:
     """The field whose name is most like this label, if it is at least that alike (0 to 1)."""
-    allowed = fields_in_file(kind) if kind else _FIELDS
+    allowed = fields_in_file(kind) if kind else FIELDS
     keys = [key for key, name in _NAMES.items() if name in allowed and len(key) > 2]
     close = difflib.get_close_matches(key_of(text[:_LONGEST_LABEL]), keys, n=5, cutoff=likeness)
     words = {key_of(word) for word in text.split()}

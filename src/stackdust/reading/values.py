@@ -1,28 +1,22 @@
 """Cells to typed values in each field's own unit."""
 
 import re
-import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import date, datetime, time
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from stackdust.reading import dates, numerals
-from stackdust.reading.labels import field_named, key_of
+from stackdust.reading.labels import key_of
 from stackdust.reading.layout import Cells, Layout
 from stackdust.reading.settings import Settings
 from stackdust.reading.sheet import DASHES, Faulty, Findings, Number, Sheet, quoted
-from stackdust.schemas.fields import LIST_SEPARATOR, Field
+from stackdust.reading.words import WORD_READERS, CellError
+from stackdust.schemas.fields import Field
 from stackdust.schemas.inputs import NON_DETECTS, fields_in_file
 from stackdust.schemas.units import BY_SYMBOL, Unit, convert, find_unit, linear, units_of
 
-_FLAGS = {
-    **dict.fromkeys(("yes", "y", "true", "1", "ja", "wahr", "tak", "prawda", "是", "stable"), True),
-    **dict.fromkeys(("no", "n", "false", "0", "nein", "falsch", "nie", "fałsz", "否", "unstable"), False),
-}
 _SPREADSHEET_ERROR = re.compile(r"#[A-ZĄ/0 ]+[!?]|#N/A|#NV|#N/D|#{3,}")
-_SPOILT_ID = re.compile(r"\d[.,]\d+E\+\d+")
-_LIST_SEPARATORS = re.compile(r"[;,；，、\n]")
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
 _CLOCK_UNITS = {"h:mm": 3600, "hh:mm": 3600, "m:ss": 60, "mm:ss": 60, "h:mm:ss": 0, "hh:mm:ss": 0}
 _PLAIN_CHARACTERS = "0123456789.+-eE"
@@ -31,15 +25,6 @@ _EARLIEST_YEAR, _LATEST_YEAR = 1950, 2200
 
 class NotDetected(float):
     """The detection limit, in a mass written as `<0.3`."""
-
-
-class _CellError(Exception):
-    """What was expected of a cell, and what to do."""
-
-
-@cache
-def _choices(field: Field) -> dict[str, str]:
-    return {**{key_of(c): c for c in field.choices}, **{key_of(k): v for k, v in field.synonyms.items()}}
 
 
 @lru_cache(maxsize=4096)
@@ -124,17 +109,18 @@ class Values:
             at_once = self._plain_numbers if field.type == "number" else self._plain_words
             if (plain := at_once(field, cells)) is not None:
                 return plain
-        reader: Callable[[Field, str], Any] = getattr(self, f"_{field.type}", self._text)
         spelled = {key_of(own): ours for own, ours in self.settings.values.get(field.name, {}).items()}
         values = []
         for index, written in enumerate(cells.texts):
             text, value = spelled.get(key_of(written), written) if spelled else written, None
             try:
                 if isinstance(text, Faulty) or _SPREADSHEET_ERROR.fullmatch(text):
-                    raise _CellError("expected a value. Mend the cell, then recalculate and save the workbook")
+                    raise CellError("expected a value. Mend the cell, then recalculate and save the workbook")
                 if text not in self._empty:
-                    value = self.quantity(field, cells, index, text) if field.type == "number" else reader(field, text)
-            except _CellError as error:
+                    value = (
+                        self.quantity(field, cells, index, text) if field.type == "number" else self._word(field, text)
+                    )
+            except CellError as error:
                 shown = text if isinstance(text, Faulty) else quoted(text)
                 self.error(cells.lines[index], field.name, f"{field.name} is {shown}; {error}")
             values.append(value)
@@ -152,10 +138,9 @@ class Values:
                 if distinct.isdisjoint(DASHES)
                 else [None if text in DASHES else text for text in cells.texts]
             )
-        reader = getattr(self, f"_{field.type}", self._text)
         try:
-            known = {text: reader(field, text) for text in distinct - DASHES}
-        except _CellError:
+            known = {text: self._word(field, text) for text in distinct - DASHES}
+        except CellError:
             return None
         return list(map(known.get, cells.texts))
 
@@ -186,26 +171,26 @@ class Values:
                 return text.value if field.name == "reported" else text.value / 100
             shown = find_unit(text.suffix.strip(), field.dimension) if text.suffix and not text.percent else None
             if shown and outer and shown != self._unit(field, outer):
-                raise _CellError(f"it has two units, {outer} and, in its format, {shown.symbol}. Keep the right one")
+                raise CellError(f"it has two units, {outer} and, in its format, {shown.symbol}. Keep the right one")
             return convert(text.value, shown or self._unit(field, "%" if text.percent else outer), field.stored_unit)
         if field.dimension == "time" and (clock := _CLOCK.fullmatch(text)):
             return convert(_seconds(clock, outer), BY_SYMBOL["s"], field.stored_unit)
         written = numerals.take_apart(text)
-        not_a_number = _CellError("expected a number. Leave the cell empty if it was not measured")
+        not_a_number = CellError("expected a number. Leave the cell empty if it was not measured")
         if written is None or written.unit[:1] in tuple("0123456789:/-+.,"):
             raise not_a_number
         if written.below and field.name not in (*NON_DETECTS, "reported"):
-            raise _CellError("expected a number. Write the reading, or the most that it can have been")
+            raise CellError("expected a number. Write the reading, or the most that it can have been")
         unit = self._unit(field, written.unit or outer)
         beside = cells.units[index] if cells.units else None
         for other in (beside, cells.label.unit if beside else None):
             if other and self._unit(field, other) != unit:
-                raise _CellError(f"it has two units, {unit.symbol} and {other}. Keep the right one")
+                raise CellError(f"it has two units, {unit.symbol} and {other}. Keep the right one")
         low, high = field.bounds or (-1e300, 1e300)
         try:
             number = self.notation.value(written, lambda v: low <= convert(v, unit, field.stored_unit) <= high)
         except numerals.AmbiguousError as either:
-            raise _CellError(
+            raise CellError(
                 f'it could be {either}. Write it without grouping thousands, or set decimal = "." or "," '
                 "in stackdust.toml"
             ) from None
@@ -213,7 +198,7 @@ class Values:
             raise not_a_number from None
         value = convert(number, unit, field.stored_unit)
         if written.below and field.name in NON_DETECTS and not 0 < value <= self.fields["mass_lod"].bounds[1]:  # type: ignore[index]
-            raise _CellError("no detection limit is that size. Check its value and unit")
+            raise CellError("no detection limit is that size. Check its value and unit")
         return NotDetected(value) if written.below else value
 
     def unit_of(self, name: str, line: int) -> Unit | None:
@@ -237,70 +222,37 @@ class Values:
         if unit := find_unit(spelling or "1", field.dimension):
             return unit
         if not spelling:
-            raise _CellError(
+            raise CellError(
                 f"it has no unit. Write one, such as {_unit_examples(field)}, in the cell after the value "
                 f"or in the header, as `{field.name} [{field.unit}]`"
             )
         if spelling.isdigit():
-            raise _CellError(f"its unit is {spelling!r}. Put quotation marks around a number with a decimal comma")
+            raise CellError(f"its unit is {spelling!r}. Put quotation marks around a number with a decimal comma")
         if not field.unit:
-            raise _CellError(f"it has the unit {quoted(spelling)} but takes none. Remove the unit")
-        raise _CellError(f"its unit {quoted(spelling)} does not fit. Use one such as {_unit_examples(field)}")
+            raise CellError(f"it has the unit {quoted(spelling)} but takes none. Remove the unit")
+        raise CellError(f"its unit {quoted(spelling)} does not fit. Use one such as {_unit_examples(field)}")
 
-    def _text(self, field: Field, text: str) -> str:
-        if isinstance(text, Number):
-            text += text.suffix
-        if text.startswith('="') and text.endswith('"'):
-            text = text[2:-1]
-        if field.name.endswith("_id") and _SPOILT_ID.fullmatch(text):
-            raise _CellError("a spreadsheet has turned the id into a number. Format the column as text and retype it")
-        # A Mac may store an accent apart from its letter, and the id is the same.
-        return str(text) if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
-
-    def _list(self, field: Field, text: str) -> str | None:
-        if not _LIST_SEPARATORS.search(text):
-            return self._text(field, text) or None
-        ids = filter(
-            None, (self._text(field, part.strip()) for part in _LIST_SEPARATORS.split(self._text(field, text)))
-        )
-        return LIST_SEPARATOR.join(dict.fromkeys(ids)) or None
-
-    def _choice(self, field: Field, text: str) -> str:
-        found = _choices(field).get(key_of(text))
-        if field.name == "measures" and not found and field_named(text) in field.choices:
-            found = field_named(text)
-        if found:
-            return found
-        some = ", ".join(field.choices) if len(field.choices) < 8 else "weighing or the name of a run's quantity"
-        raise _CellError(f"expected {some}. Correct it, or map it under [values.{field.name}] in stackdust.toml")
-
-    def _flag(self, _: Field, text: str) -> bool:
-        if key_of(text) not in _FLAGS:
-            raise _CellError("expected yes or no")
-        return _FLAGS[key_of(text)]
-
-    def _whole(self, _: Field, text: str) -> int:
-        exact = f"{text.value:.15g}" if isinstance(text, Number) else text
-        if not (match := re.fullmatch(r"\+?([0-9]{1,15})(?:[.,]0{1,2})?", exact)):
-            raise _CellError("expected a whole number")
-        return int(match[1])
+    def _word(self, field: Field, text: str) -> object:
+        if field.type in WORD_READERS:
+            return WORD_READERS[field.type](field, text)
+        return self._day(field, text) if field.type == "day" else self._moment(field, text)
 
     def _moment(self, field: Field, text: str) -> dates.Moment:
         if isinstance(text, Number) and len(text) != len("20180608"):
-            raise _CellError("expected a date, but the cell holds a plain number. Format it as a date")
+            raise CellError("expected a date, but the cell holds a plain number. Format it as a date")
         try:
             moment = dates.read_moment(str(text), None if dates.is_iso(text) else self._date_order)
         except dates.DateError as error:
-            raise _CellError(str(error)) from None
+            raise CellError(str(error)) from None
         open_ended = field.name in ("valid_from", "valid_to")
         if isinstance(moment, date) and not open_ended and not _EARLIEST_YEAR <= moment.year <= _LATEST_YEAR:
-            raise _CellError(f"expected a year from {_EARLIEST_YEAR} to {_LATEST_YEAR}. Correct it")
+            raise CellError(f"expected a year from {_EARLIEST_YEAR} to {_LATEST_YEAR}. Correct it")
         return moment
 
     def _day(self, field: Field, text: str) -> date:
         moment = self._moment(field, text)
         if isinstance(moment, time):
-            raise _CellError("expected a date such as 2018-06-08")
+            raise CellError("expected a date such as 2018-06-08")
         return moment.date() if isinstance(moment, datetime) else moment
 
 
@@ -308,8 +260,8 @@ def _seconds(clock: re.Match[str], unit: str | None) -> float:
     first, second, third = clock.groups()
     if third is not None:
         if int(first) and _CLOCK_UNITS.get((unit or "").lower()) == _CLOCK_UNITS["mm:ss"]:
-            raise _CellError(f"it has hours, and its unit is {unit}. Write h:mm:ss throughout, or a number with a unit")
+            raise CellError(f"it has hours, and its unit is {unit}. Write h:mm:ss throughout, or a number with a unit")
         return int(first) * 3600 + int(second) * 60 + int(third)
     if scale := _CLOCK_UNITS.get((unit or "").lower()):
         return (int(first) + int(second) / 60) * scale
-    raise _CellError("it could be hours and minutes, or minutes and seconds. Write h:mm:ss, or a number with a unit")
+    raise CellError("it could be hours and minutes, or minutes and seconds. Write h:mm:ss, or a number with a unit")

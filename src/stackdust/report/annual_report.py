@@ -3,10 +3,9 @@
 from datetime import date
 
 from stackdust import __version__
-from stackdust.report import charts, findings, summary
+from stackdust.report import charts, summary
 from stackdust.report.document import Block, Document, Paragraph, Picture, facts, grid, section
-from stackdust.report.figures import share_of_limit, significant, trimmed
-from stackdust.report.findings import spoken
+from stackdust.report.figures import share_of_limit, significant, spoken, trimmed
 from stackdust.report.readings import moment
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import Connection, Row, rows
@@ -61,7 +60,7 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
             t["stack_id"],
             t["test_id"],
             summary.result(t),
-            findings.limits(t),
+            summary.limits(t),
             share_of_limit(t["pct_of_limit"]),
             _marked(t),
             t["approval"],

@@ -12,7 +12,7 @@ from typing import Any
 import altair as alt
 import vl_convert
 
-from stackdust.report.findings import spoken
+from stackdust.report.figures import spoken
 from stackdust.warehouse.connection import Row
 
 INK, MUTED, GRID = "#1f3a52", "#5b6975", "#e4e8ec"

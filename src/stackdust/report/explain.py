@@ -1,7 +1,7 @@
 """The trail of a test, from file and line through each formula to the verdict."""
 
 from stackdust.metrology import monte_carlo
-from stackdust.report import findings, readings
+from stackdust.report import findings, readings, summary
 from stackdust.report.document import Block, Heading, Paragraph, facts, grid, section
 from stackdust.report.figures import problem_line, result_with_uncertainty, significant, trimmed
 from stackdust.report.readings import of_run, shown_value, source_of
@@ -25,11 +25,11 @@ def explanation(
     blocks: list[Block] = [
         Heading(f"Test {test['test_id']}"),
         facts(
-            ("Stack", findings.stack_of(test)),
+            ("Stack", summary.stack_of(test)),
             ("Tested on", test["tested_on"]),
             *(("Rule book", f"{book['method']} ({book['defined_in']})") for book in dossier["rule_books"]),
-            ("Limit", findings.limits(test)),
-            ("Results refer to", findings.reference_conditions(test)),
+            ("Limit", summary.limits(test)),
+            ("Results refer to", summary.reference_conditions(test)),
         ),
         *_register_row("Stack", STACKS, dossier["stacks"]),
         *_register_row("Permit", PERMITS, dossier["permits"]),
@@ -146,7 +146,7 @@ def _verdict(dossier: Dossier) -> list[Block]:
                 if mean and test["uncertainty_mg_m3"]
                 else None,
             ),
-            ("Decision rule", findings.DECISION_RULES.get(test["decision_rule"])),
+            ("Decision rule", summary.DECISION_RULES.get(test["decision_rule"])),
             ("Reason", test["verdict_reason"]),
             ("Possible exceedance", "yes: a run is above a limit" if test["possible_exceedance"] else None),
             ("Approval", test["approval"]),

@@ -97,3 +97,8 @@ def place(path: str | None, sheet: str | None, line: int | None) -> str:
 def problem_line(row: Mapping[str, Any]) -> str:
     label = "warning: " if row["severity"] == "warning" else ""
     return f"{place(row['path'], row['sheet'], row['line'])}: {label}{row['message']}"
+
+
+def spoken(name: str | None) -> str:
+    """`no_valid_result` as `no valid result`."""
+    return (name or "").replace("_", " ")

@@ -1,11 +1,11 @@
-"""A run's rules and budgets, and a test's permit."""
+"""A run's rules and budgets."""
 
 from collections.abc import Sequence
 
 from stackdust.metrology.budgets import UNCERTAINTY_COLUMNS
 from stackdust.metrology.coverage import COVERAGE_FACTOR
 from stackdust.report.document import Block, Paragraph, grid
-from stackdust.report.figures import in_unit, significant, trimmed
+from stackdust.report.figures import significant, spoken, trimmed
 from stackdust.report.readings import of_run
 from stackdust.schemas.units import pretty_unit
 from stackdust.warehouse.connection import Row
@@ -16,20 +16,7 @@ MEASURANDS = {
     "emission_rate": ("Emission rate", "g/h"),
     "moisture": ("Moisture", "% by volume"),
 }
-DECISION_RULES = {
-    "simple": "simple: compliant if the result is within the limit",
-    "subtract_uncertainty": (
-        "subtract uncertainty: compliant if the result less its capped uncertainty is within the limit"
-    ),
-    "add_uncertainty": "add uncertainty: compliant if the result plus its uncertainty is within the limit",
-    "guarded": "guarded: compliant or exceeded only if that holds across the uncertainty, else inconclusive",
-}
 _WORST_FIRST = {"fail": 0, "not_assessed": 1, "pass": 2}
-
-
-def spoken(name: str | None) -> str:
-    """`no_valid_result` as `no valid result`."""
-    return (name or "").replace("_", " ")
 
 
 def bounds(check: Row) -> str | None:
@@ -127,29 +114,3 @@ def budgets(dossier: Dossier, run: Row) -> list[Block]:
         ]
         blocks.insert(0, Paragraph(f"Concentration: {why[0] if why else 'the uncertainty is not known.'}", "note"))
     return blocks
-
-
-def limits(test: Row) -> str:
-    """The permit's limits, in its own units."""
-    both = (
-        (in_unit(test["limit_mg_m3"], "mg/m3", test["limit_unit"]), test["limit_unit"]),
-        (in_unit(test["rate_limit_g_h"], "g/h", test["rate_limit_unit"]), test["rate_limit_unit"]),
-    )
-    return (
-        " and ".join(f"{trimmed(value)} {pretty_unit(unit)}" for value, unit in both if value is not None)
-        or "none in force"
-    )
-
-
-def reference_conditions(test: Row) -> str | None:
-    if test["reference_temperature_c"] is None:
-        return None
-    oxygen = "no oxygen correction" if test["reference_o2_pct"] is None else f"{trimmed(test['reference_o2_pct'])} % O₂"
-    return (
-        f"{test['basis'] or 'dry'} gas at {trimmed(test['reference_temperature_c'])} °C and "
-        f"{trimmed(test['reference_pressure_pa'] / 1000)} kPa, {oxygen}"
-    )
-
-
-def stack_of(test: Row) -> str:
-    return "/".join(filter(None, (test["site_id"], test["stack_id"]))) or "an unknown stack"

@@ -1,12 +1,45 @@
-"""A test's and a stack's headline figures, in the permit's units."""
+"""A test's and a stack's headline facts: the permit, and the figures in its units."""
 
-from stackdust.report.figures import in_unit, result_with_uncertainty, significant, stated
-from stackdust.report.findings import spoken
+from stackdust.report.figures import in_unit, result_with_uncertainty, significant, spoken, stated, trimmed
 from stackdust.report.readings import moment
 from stackdust.schemas.units import pretty_unit
 from stackdust.warehouse.connection import Row
 
 NOT_CHECKED = "as reported by a third party, and not checked by us"
+DECISION_RULES = {
+    "simple": "simple: compliant if the result is within the limit",
+    "subtract_uncertainty": (
+        "subtract uncertainty: compliant if the result less its capped uncertainty is within the limit"
+    ),
+    "add_uncertainty": "add uncertainty: compliant if the result plus its uncertainty is within the limit",
+    "guarded": "guarded: compliant or exceeded only if that holds across the uncertainty, else inconclusive",
+}
+
+
+def limits(test: Row) -> str:
+    """The permit's limits, in its own units."""
+    both = (
+        (in_unit(test["limit_mg_m3"], "mg/m3", test["limit_unit"]), test["limit_unit"]),
+        (in_unit(test["rate_limit_g_h"], "g/h", test["rate_limit_unit"]), test["rate_limit_unit"]),
+    )
+    return (
+        " and ".join(f"{trimmed(value)} {pretty_unit(unit)}" for value, unit in both if value is not None)
+        or "none in force"
+    )
+
+
+def reference_conditions(test: Row) -> str | None:
+    if test["reference_temperature_c"] is None:
+        return None
+    oxygen = "no oxygen correction" if test["reference_o2_pct"] is None else f"{trimmed(test['reference_o2_pct'])} % O₂"
+    return (
+        f"{test['basis'] or 'dry'} gas at {trimmed(test['reference_temperature_c'])} °C and "
+        f"{trimmed(test['reference_pressure_pa'] / 1000)} kPa, {oxygen}"
+    )
+
+
+def stack_of(test: Row) -> str:
+    return "/".join(filter(None, (test["site_id"], test["stack_id"]))) or "an unknown stack"
 
 
 def result(test: Row, run: Row | None = None) -> str | None:

@@ -10,8 +10,7 @@ from stackdust.reading.evidence import Evidence
 from stackdust.reading.labels import AMBIGUOUS_SYMBOLS, key_of, nearest_field
 from stackdust.report import readings
 from stackdust.report.document import Block, Heading, Paragraph, grid, section
-from stackdust.report.figures import place, problem_line, significant, trimmed
-from stackdust.report.findings import spoken
+from stackdust.report.figures import place, problem_line, significant, spoken, trimmed
 from stackdust.schemas.fields import LIST_SEPARATOR, RecordKind
 from stackdust.schemas.inputs import FILE_KINDS, RUNS, WEIGHINGS
 from stackdust.schemas.tables import Frames

@@ -6,8 +6,7 @@ from stackdust.report import charts, findings, readings, summary
 from stackdust.report.amendment import changes
 from stackdust.report.document import Block, Document, Heading, Paragraph, Picture, facts, grid, section
 from stackdust.report.explain import run_sections, run_title
-from stackdust.report.figures import in_unit, problem_line, share_of_limit, significant, trimmed
-from stackdust.report.findings import spoken
+from stackdust.report.figures import in_unit, problem_line, share_of_limit, significant, spoken, trimmed
 from stackdust.report.plane import plane_drawing
 from stackdust.report.readings import moment, of_run
 from stackdust.schemas.units import pretty_unit
@@ -73,14 +72,14 @@ def _summary(dossier: Dossier, stack: Row) -> list[Block]:
     so_far = " so far" if test["verdict"] == "pending" else ""
     blocks.append(
         facts(
-            ("Stack", " · ".join(filter(None, (findings.stack_of(test), stack["stack_name"])))),
+            ("Stack", " · ".join(filter(None, (summary.stack_of(test), stack["stack_name"])))),
             (f"Result{so_far}", summary.result(test) or "none"),
             (f"Emission rate{so_far}", summary.emission_rate(test)),
             ("Origin", summary.NOT_CHECKED if test["origin"] == "reported" else None),
-            ("Limit", findings.limits(test) + (", for each run" if test["judged_over"] == "each" else "")),
+            ("Limit", summary.limits(test) + (", for each run" if test["judged_over"] == "each" else "")),
             ("Share of the limit", None if test["pct_of_limit"] is None else share_of_limit(test["pct_of_limit"])),
-            ("Reference conditions", findings.reference_conditions(test)),
-            ("Decision rule", findings.DECISION_RULES.get(test["decision_rule"])),
+            ("Reference conditions", summary.reference_conditions(test)),
+            ("Decision rule", summary.DECISION_RULES.get(test["decision_rule"])),
             ("Method", test["method"]),
             ("Purpose", test["purpose"]),
         )

@@ -318,6 +318,8 @@ REPORTED = RecordKind(
 REGISTERS = (STACKS, PERMITS, INSTRUMENTS, OPERATING_HOURS, REPORTED)
 FILE_KINDS = (RUNS, WEIGHINGS, *REGISTERS)
 RECORD_KINDS = (POINTS, *FILE_KINDS)
+FIELDS = {field.name: field for kind in reversed(RECORD_KINDS) for field in kind.fields}
+"""Every field by its name. Where kinds declare a name differently, it is the first kind's."""
 
 
 @cache

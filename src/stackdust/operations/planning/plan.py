@@ -1,36 +1,26 @@
-"""Plans a stack's next test, by putting a trial run through the same engine as a real one."""
+"""Chooses the points, the nozzle and the time of a stack's next test."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import numpy as np
-import polars as pl
 from polars import col
 
-from stackdust.engine.assess import Assessment, assess
-from stackdust.metrology import gas as gas_formulas
+from stackdust.engine.assess import Assessment
 from stackdust.metrology import sampling_plane
 from stackdust.metrology.coverage import COVERAGE_FACTOR
-from stackdust.metrology.quantity import constant
-from stackdust.operations.plan_basis import Basis
-from stackdust.reading.evidence import read_loose
+from stackdust.operations.planning.basis import Basis
+from stackdust.operations.planning.trial import TRIAL, trial_run
 from stackdust.rules.shelf import Shelf
-from stackdust.schemas import inputs
 from stackdust.schemas.errors import StackdustError
-from stackdust.schemas.fields import RecordKind
-from stackdust.schemas.writing import csv_of
-
-Row = dict[str, Any]
+from stackdust.warehouse.connection import Row
 
 NOZZLES_MM = (4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0, 12.0, 14.0, 16.0, 18.0, 20.0)
 PUMP_L_MIN = (10.0, 35.0)
-METER_TEMPERATURE_C = 20.0
 _MASS_TO_UNCERTAINTY = 10
 """At the limit, a run should catch this many times the mass's expanded uncertainty."""
-_TRIAL = {"nozzle_diameter": 10.0, "meter_volume": 1.0, "duration": 60.0, "dust_mass": 10.0}
 _DEFAULT_MINUTES = 30.0
 
 
@@ -62,58 +52,6 @@ class Plan:
         return self.minutes_per_point * len(self.points)
 
 
-def _fields(kind: RecordKind, rows: Sequence[Row]) -> bytes:
-    return csv_of(kind, [{field.name: row[field.column] for field in kind.stored} for row in rows])
-
-
-def _trial(basis: Basis, shelf: Shelf, day: date, **chosen: float) -> Assessment:
-    gas = basis.gas
-    run = {
-        "test_id": "plan",
-        "run": "1",
-        "stack_id": basis.stack["stack_id"],
-        "site_id": basis.stack["site_id"],
-        "start": day,
-        "method": basis.method,
-        "instruments": "; ".join(basis.instruments),
-        "filter_id": "filter",
-        "rinse_id": "rinse",
-        "barometric_pressure": gas["barometric_pressure_pa"] or inputs.STANDARD_PRESSURE_PA,
-        "stack_pressure": gas["absolute_pressure_pa"],
-        "stack_temperature": gas["mean_stack_temperature_c"],
-        "pitot_coefficient": gas["pitot_coefficient"],
-        "sqrt_dp": gas["mean_pitot_root"] / math.sqrt(gas["stack_temperature_k"]),
-        "o2": gas["mean_o2_pct"],
-        "co2": gas["mean_co2_pct"],
-        "moisture": gas["moisture_pct"],
-        "meter_factor": 1,
-        "meter_temperature": METER_TEMPERATURE_C,
-        "meter_pressure": 0,
-        **_TRIAL,
-        **chosen,
-    }
-    if any(row["measures"] in ("water_mass", "trap_start", "trap_end") for row in basis.calibrations):
-        run["water_mass"] = _water_g(run.pop("moisture"), run["meter_volume"], run["barometric_pressure"])
-    registers = {
-        inputs.STACKS: [basis.stack],
-        inputs.PERMITS: [basis.permit] if basis.permit else [],
-        inputs.INSTRUMENTS: basis.calibrations,
-    }
-    files = {f"{kind.name}.csv": _fields(kind, rows) for kind, rows in registers.items() if rows}
-    assessment = assess(read_loose({"run.csv": csv_of(inputs.RUNS, [run]), **files}), shelf)
-    if assessment.checked.samples.is_empty() or assessment.checked.samples["concentration_mg_m3"][0] is None:
-        faults = [*assessment.linked.problems["message"], *assessment.checked.samples["awaits"]]
-        raise StackdustError(f"No run can be planned: {faults[0]}")
-    return assessment
-
-
-def _water_g(moisture_pct: float, metered_m3: float, pressure_pa: float) -> float:
-    """The water that would give this moisture."""
-    meter = gas_formulas.absolute(constant(METER_TEMPERATURE_C))
-    per_gram = pl.select(gas_formulas.vapour_volume(constant(1), meter, constant(pressure_pa)).value).item()
-    return float(metered_m3 * moisture_pct / (100 - moisture_pct) / per_gram)
-
-
 def _positions(stack: Row, needed: int) -> list[list[float]]:
     """The distances from the wall on each line."""
     if stack["diameter_m"]:
@@ -140,7 +78,7 @@ def _choose_nozzle(flows: list[float], nozzles: Sequence[float], pump: tuple[flo
     """The widest that keeps every point in the pump's range. `flows` are those of the trial nozzle."""
 
     def excess(nozzle: float) -> float:
-        scale = (nozzle / _TRIAL["nozzle_diameter"]) ** 2
+        scale = (nozzle / TRIAL["nozzle_diameter"]) ** 2
         return max(1.0, max(flows) * scale / pump[1], pump[0] / (min(flows) * scale))
 
     best = min(nozzles, key=lambda nozzle: (excess(nozzle), -nozzle))
@@ -164,7 +102,7 @@ def plan(
     expected: float | None = None,
 ) -> Plan:
     """`expected` is the concentration at which to predict the uncertainty; by default the limit."""
-    trial, notes = _trial(basis, shelf, day), list[str]()
+    trial, notes = trial_run(basis, shelf, day), list[str]()
     run = trial.checked.samples.with_columns(needed=sampling_plane.points_needed()).row(0, named=True)
     lines = _positions(basis.stack, run["needed"])
     places = [
@@ -182,20 +120,20 @@ def plan(
     nozzle = _choose_nozzle([isokinetic_flow * share for *_, share in places], nozzles, pump, notes)
     if nozzle < (smallest := _least(trial, "nozzle_diameter") or 0):
         notes.append(f"The method advises a nozzle of at least {smallest:g} mm, which needs a stronger pump.")
-    flow = isokinetic_flow * (nozzle / _TRIAL["nozzle_diameter"]) ** 2
+    flow = isokinetic_flow * (nozzle / TRIAL["nozzle_diameter"]) ** 2
     points = [
         PlannedPoint(line, n, position, run["velocity_m_s"] * share, flow * share)
         for line, n, position, share in places
     ]
     metered_per_min = sum(point.meter_flow_l_min for point in points) / len(points) / 1000
     limit = run["limit_mg_m3"] or (run["rate_limit_g_h"] and run["rate_limit_g_h"] * 1000 / run["flow_dry_m3_h"])
-    times = _shortest_times(trial, run, limit, metered_per_min / _TRIAL["meter_volume"], len(points), notes)
+    times = _shortest_times(trial, run, limit, metered_per_min / TRIAL["meter_volume"], len(points), notes)
     per_point = math.ceil(round(max(times.values()) / len(points) * 2, 6)) / 2
     metered = metered_per_min * per_point * len(points)
-    volume = run["reference_volume_m3"] * metered / _TRIAL["meter_volume"]
+    volume = run["reference_volume_m3"] * metered / TRIAL["meter_volume"]
     concentration, uncertainty, budget = expected or limit, None, []
     if concentration:
-        final = _trial(
+        final = trial_run(
             basis,
             shelf,
             day,

@@ -1,0 +1,1 @@
+"""Plans a stack's next test."""
