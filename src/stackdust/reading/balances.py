@@ -10,28 +10,67 @@ _SEP = r"[,;\t ]"
 _NUMBER = r"(?P<sign>[+-]?) *(?P<digits>\d+(?:[.,]\d+)?)(?:\[(?P<last>\d+)\])?"
 _UNIT = r"(?P<unit>(?:[mµμuk]?g|[A-Za-z%]{2,3})(?![A-Za-z]))?"
 
-FORMATS = {
-    "Mettler Toledo MT-SICS": rf"S +(?P<mark>[SD]) +{_NUMBER} *{_UNIT}",
-    "Kern": rf"(?P<mark>(?:ST|US|OL){_SEP}+(?:NT|GS|TR)){_SEP}*{_NUMBER}{_SEP}*{_UNIT}",
-    "A&D": rf"(?P<mark>ST|WT|US|QT|OL){_SEP}*{_NUMBER}(?:E\+\d+)?{_SEP}*{_UNIT}",
-    "Radwag": rf"(?:SU?I?\b)? *(?P<mark>[?^v]?) *{_NUMBER}{_SEP}*{_UNIT}",
-    "Sartorius SBI, and printers": rf"(?P<mark>(?:N|T|G|B|PT|NET)[12#]?) *{_NUMBER} *{_UNIT}",
-    "Ohaus": rf"{_NUMBER} *{_UNIT} *(?P<mark>\?? *(?:NET|N|G|B|PT|T)|\?)",
-}
-"""A pattern for each layout. `mark` is what the balance says of the reading; `MARKS` gives its meaning."""
 
-MARKS = {
-    **dict.fromkeys(("", "S", "ST", "WT", "NT", "N", "N1", "N2", "NET"), None),
-    **dict.fromkeys(("D", "US", "?"), "unstable"),
-    **dict.fromkeys(("OL", "^", "v"), "out of range"),
-    **dict.fromkeys(("G", "G#", "B", "GS"), "gross"),
-    **dict.fromkeys(("T", "T1", "T2", "PT", "TR"), "tare"),
-    "QT": "a count",
-}
+class Format(NamedTuple):
+    """A layout of lines. Its pattern's `mark` is what the balance says of the reading; the rest sorts those marks."""
+
+    maker: str
+    pattern: str
+    net: str = ""
+    """The marks of a reading that may be used."""
+    unstable: str = ""
+    out_of_range: str = ""
+    gross: str = ""
+    tare: str = ""
+    a_count: str = ""
+
+    def objection(self, mark: str) -> str | None:
+        """Why a reading with this mark must not be used."""
+        meaning = next((name for name in self._fields[2:] if mark in getattr(self, name).split()), "not a net reading")
+        return None if meaning == "net" else meaning.replace("_", " ")
+
+
+FORMATS = (
+    Format("Mettler Toledo MT-SICS", rf"S +(?P<mark>[SD]) +{_NUMBER} *{_UNIT}", net="S", unstable="D"),
+    Format(
+        "Kern",
+        rf"(?P<mark>(?:ST|US|OL){_SEP}+(?:NT|GS|TR)){_SEP}*{_NUMBER}{_SEP}*{_UNIT}",
+        net="ST NT",
+        unstable="US",
+        out_of_range="OL",
+        gross="GS",
+        tare="TR",
+    ),
+    Format(
+        "A&D",
+        rf"(?P<mark>ST|WT|US|QT|OL){_SEP}*{_NUMBER}(?:E\+\d+)?{_SEP}*{_UNIT}",
+        net="ST WT",
+        unstable="US",
+        out_of_range="OL",
+        a_count="QT",
+    ),
+    Format("Radwag", rf"(?:SU?I?\b)? *(?P<mark>[?^v]?) *{_NUMBER}{_SEP}*{_UNIT}", unstable="?", out_of_range="^ v"),
+    Format(
+        "Sartorius SBI, and printers",
+        rf"(?P<mark>(?:N|T|G|B|PT|NET)[12#]?) *{_NUMBER} *{_UNIT}",
+        net="N N1 N2 NET",
+        gross="G G# B",
+        tare="T T1 T2 PT",
+    ),
+    Format(
+        "Ohaus",
+        rf"{_NUMBER} *{_UNIT} *(?P<mark>\?? *(?:NET|N|G|B|PT|T)|\?)",
+        net="N NET",
+        unstable="?",
+        gross="G B",
+        tare="T PT",
+    ),
+)
+
 _STATUS = re.compile(
     r"S +[I+-]|(?:Stat\b.*)|(?:Err(?:or)?\b.*)|-?OL\b.*|-OL-|[HL]|High|Low|Over ?load|E[STL]", re.IGNORECASE
 )
-_PATTERNS = [re.compile(pattern, re.ASCII) for pattern in FORMATS.values()]
+_PATTERNS = {layout: re.compile(layout.pattern, re.ASCII) for layout in FORMATS}
 _LONGEST_LINE = 80
 
 
@@ -50,15 +89,15 @@ def read_balance_line(line: str, unit: str | None = None) -> Reading:
     text = line.strip(' \t,;"\x02\x03').replace("\t", " ")
     if len(text) > _LONGEST_LINE:
         return UNKNOWN
-    for pattern in _PATTERNS:
+    for layout, pattern in _PATTERNS.items():
         if match := pattern.fullmatch(text):
-            return _reading(match, unit)
+            return _reading(layout, match, unit)
     return Reading(None, "out of range or an error") if _STATUS.fullmatch(text) else UNKNOWN
 
 
-def _reading(match: re.Match[str], default_unit: str | None) -> Reading:
+def _reading(layout: Format, match: re.Match[str], default_unit: str | None) -> Reading:
     marks = re.findall(r"[A-Z]+[12#]?|\S", match["mark"].replace(",", " ").replace(";", " "))
-    reason = next(filter(None, (MARKS.get(mark, "not a net reading") for mark in marks)), None)
+    reason = next(filter(None, map(layout.objection, marks)), None)
     spelling = match["unit"] or default_unit
     unit = find_unit(spelling, "mass") if spelling else None
     if unit is None or reason == "out of range":
