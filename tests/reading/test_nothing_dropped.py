@@ -26,7 +26,6 @@ def test_labels_side_by_side_are_read_as_if_on_lines_of_their_own():
     ("more", "words"),
     [
         (",3,L/min", "second value"),
-        ("\nfilter_id_2,12", "second filter_id"),
         ("\nleak_post 2,9,L/min", "second leak_post"),
     ],
 )
@@ -34,14 +33,30 @@ def test_a_second_value_is_warned_of(more, words):
     assert words in messages(read(RUN_1.replace(LEAK, LEAK + more)))
 
 
+RUN_TABLE = "test_id,stack_id,run,start,meter_factor,{}\nT,A,1,2020-01-01 09:00,1,{}\n"
+
+
+def test_numbered_labels_of_a_list_add_to_it():
+    assert read(RUN_1.replace(LEAK, LEAK + "\nfilter_id_2,12"))["runs"]["filter_id"].to_list() == ["11; 12"]
+    runs = read(RUN_TABLE.format("Rinse ID 1,Rinse ID 2,rinse_id_3", "a,-,c"))["runs"]
+    assert runs["rinse_id"].to_list() == ["a; c"]
+    assert "given twice" in messages(read(RUN_TABLE.format("filter_id,Filter ID", "a,b")))
+
+
+def test_a_second_mass_refuses_the_file():
+    [(_, field, message)] = errors(read(RUN_TABLE.format("filter_gain [mg],filter_gain_2 [mg]", "10,60")))
+    assert (field, "their sum" in message) == ("filter_gain", True)
+
+
 @pytest.mark.parametrize("word", ["Mean value", "Total/Avg", "Durchschnitt"])
 def test_a_summary_is_no_point(word):
     assert len(read(f"{RUN_1},{word},32,147,96\n")["points"]) == 8
 
 
-@pytest.mark.parametrize("label", ["O2 [%]", "O2 ref [%]"])
-def test_a_permits_oxygen_under_another_label_is_warned_of(label):
-    assert "reference_o2" in messages(read(f"{','.join(PERMIT)},{label}\nA1,2020-01-01,50,dry,0,11\n"))
+@pytest.mark.parametrize(("label", "used"), [("O2 [%]", 11), ("O2 ref [%]", 11), ("corrected to O2 [%]", None)])
+def test_a_permits_oxygen_under_another_label_is_used_or_warned_of(label, used):
+    records = read(f"{','.join(PERMIT)},{label}\nA1,2020-01-01,50,dry,0,11\n")
+    assert (records["permits"]["reference_o2_pct"][0], "reference_o2" in messages(records)) == (used, used is None)
 
 
 def test_a_site_may_be_named_like_a_field():

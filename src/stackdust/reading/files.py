@@ -1,6 +1,5 @@
 """Reads one file: each of its sheets to records, or to the reasons why it is refused."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain
 
@@ -16,7 +15,7 @@ from stackdust.reading.settings import Folder, Settings
 from stackdust.reading.sheet import Findings, Sheet, UnreadableError, quoted
 from stackdust.reading.values import Values
 from stackdust.reading.weighings import read_weighings
-from stackdust.schemas.inputs import PERMITS, RUNS, WEIGHINGS, fields_in_file
+from stackdust.schemas.inputs import NON_DETECTS, PERMITS, RUNS, WEIGHINGS, fields_in_file
 
 UNRECOGNISED = "unrecognised"
 _MISSPELT = 0.8
@@ -90,8 +89,7 @@ def _read_part(part: Part) -> SheetReading:
     if sheet.assumed_encoding:
         message = f"the text is not UTF-8, so {sheet.assumed_encoding} was assumed. Set `encoding` in stackdust.toml."
         findings.warn(None, None, message)
-    for line, name, message in _doubtful_labels(layout):
-        findings.warn(line, name, message)
+    _note_doubtful_labels(layout, findings)
     absent = [name for name in kind.required if name not in layout]
     if is_blank and not absent:
         return reading
@@ -144,26 +142,24 @@ def _add_defaults(layout: Layout, settings: Settings) -> None:
             layout.constants[name] = Cells(Label(name, name, None), 0, [text], [0])
 
 
-def _doubtful_labels(layout: Layout) -> Iterator[tuple[int, str | None, str]]:
+def _note_doubtful_labels(layout: Layout, findings: Findings) -> None:
     """Unknown labels are no error, but one that was meant as a field takes a reading out of the result."""
     for cells in layout.unknown[:200]:
-        text = cells.label.text
+        text, line = cells.label.text, cells.label_line
         if not any(cells.texts):
             continue
         if key_of(text) in AMBIGUOUS_SYMBOLS or (text.startswith("?") and len(text) == 2):
             message = f"the label {quoted(text)} can mean several things and was not used. Map it in stackdust.toml."
-            yield cells.label_line, None, message
+            findings.warn(line, None, message)
             continue
         close = nearest_field(text, layout.kind, _MISSPELT) if "@" not in text else None
         if layout.kind is PERMITS and any(word in key_of(text) for word in ("o2", "oxygen")):
             close = "reference_o2"
         if close and close not in layout:
-            message = f"the label {quoted(text)} is not known and was not used. Did you mean {close}?"
-            yield cells.label_line, close, message
+            findings.warn(line, close, f"the label {quoted(text)} is not known and was not used. Did you mean {close}?")
         elif close and field_named(text.rstrip("0123456789")) == close:
-            message = f"the label {quoted(text)} looks like a second {close} and was not used. "
-            several = fields_in_file(layout.kind or RUNS)[close].type == "list"
-            advice = (
-                f"List every id under {close}, with semicolons between." if several else "Keep the one that counts."
-            )
-            yield cells.label_line, close, message + advice
+            second = f"the label {quoted(text)} looks like a second {close}"
+            if close in NON_DETECTS:
+                findings.error(line, close, f"{second}, whose dust would not count. Give their sum under {close}.")
+            else:
+                findings.warn(line, close, f"{second} and was not used. Keep the one that counts.")

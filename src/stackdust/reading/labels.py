@@ -44,7 +44,10 @@ class Label(NamedTuple):
 
 
 def field_named(text: str) -> str | None:
-    return _NAMES.get(key_of(text))
+    """`filter_id_2` names the list `filter_id` too."""
+    key = key_of(text)
+    numbered = _NAMES.get(key[:-1]) if key[-1:].isdigit() else None
+    return _NAMES.get(key) or (numbered if numbered and FIELDS[numbered].type == "list" else None)
 
 
 @lru_cache(maxsize=8192)

@@ -9,9 +9,9 @@ from stackdust.reading.labels import Label, key_of
 from stackdust.reading.numerals import is_number
 from stackdust.reading.rows import LABELLED_CELLS, header_index, is_unit, is_units_row, table_rows, unbracketed
 from stackdust.reading.settings import Settings
-from stackdust.reading.sheet import Covered, Faulty, Findings, Sheet, quoted
+from stackdust.reading.sheet import DASHES, Covered, Faulty, Findings, Number, Sheet, quoted
 from stackdust.schemas import inputs
-from stackdust.schemas.fields import RecordKind
+from stackdust.schemas.fields import LIST_SEPARATOR, RecordKind
 from stackdust.schemas.inputs import FIELDS
 
 _SIGNATURES = (
@@ -178,17 +178,35 @@ def _kind_of(columns: set[str | None], constants: set[str | None]) -> RecordKind
 def _bind(found: list[Cells], target: dict[str, Cells], layout: Layout, findings: Findings) -> None:
     known = _NAMES_IN[layout.kind] if layout.kind else set()
     for cells in found:
+        if layout.kind is inputs.PERMITS and cells.label.name == "o2":
+            cells.label = cells.label._replace(name="reference_o2")  # A permit has no other.
         name = cells.label.name
         if name is None or name not in known:
             layout.unknown.append(cells)
         elif name not in target or not any(target[name].texts):
             target[name] = cells
+        elif FIELDS[name].type == "list" and _numbered_apart(target[name].label, cells.label):
+            pairs = zip(target[name].texts, cells.texts, strict=True)
+            target[name].texts = [_listed(*pair) for pair in pairs]
         elif any(cells.texts) and _said(cells) != _said(target[name]):
             first = target[name]
             where = f"line {first.label_line}" if first.label_line != cells.label_line else quoted(first.label.text)
             findings.error(
                 cells.label_line, name, f"{name} is given twice, differently (also by {where}); keep one of them."
             )
+
+
+def _numbered_apart(first: Label, second: Label) -> bool:
+    """As `filter_id` and `filter_id_2` are."""
+    ends = {key_of(label.text)[-1] for label in (first, second)}
+    return len(ends) == 2 and any(map(str.isdigit, ends))
+
+
+def _listed(first: str, second: str) -> str:
+    """A faulty cell stays as it is, to be refused."""
+    cells = [cell for cell in (first, second) if cell not in DASHES]
+    shown = (cell + cell.suffix if isinstance(cell, Number) else cell for cell in cells)
+    return next((cell for cell in cells if isinstance(cell, Faulty)), LIST_SEPARATOR.join(shown))
 
 
 def _said(cells: Cells) -> object:

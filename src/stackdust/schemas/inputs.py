@@ -219,7 +219,17 @@ PERMITS = RecordKind(
         choice("basis", "dry wet", "The gas that the limit refers to"),
         number("reference_temperature", "°C", -1, 40, "Temperature that volumes are referred to"),
         number("reference_pressure", "Pa", 90_000, 110_000, "Pressure that volumes are referred to"),
-        number("reference_o2", "%", 0, 21, "Oxygen that results are corrected to; none from 20.9 %"),
+        number(
+            "reference_o2",
+            "%",
+            0,
+            21,
+            "Oxygen that results are corrected to; none from 20.9 %",
+            "o2_ref",
+            "ref_o2",
+            "o2_reference",
+            "reference_oxygen",
+        ),
         choice(
             "decision_rule",
             "simple subtract_uncertainty add_uncertainty guarded",
