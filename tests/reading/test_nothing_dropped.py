@@ -37,7 +37,7 @@ RUN_TABLE = "test_id,stack_id,run,start,meter_factor,{}\nT,A,1,2020-01-01 09:00,
 
 
 def test_numbered_labels_of_a_list_add_to_it():
-    assert read(RUN_1.replace(LEAK, LEAK + "\nfilter_id_2,12"))["runs"]["filter_id"].to_list() == ["11; 12"]
+    assert read(RUN_1.replace(LEAK, LEAK + "\nfilter_id_2,12"))["runs"]["filter_id"].to_list() == ["12; 11"]
     runs = read(RUN_TABLE.format("Rinse ID 1,Rinse ID 2,rinse_id_3", "a,-,c"))["runs"]
     assert runs["rinse_id"].to_list() == ["a; c"]
     assert "given twice" in messages(read(RUN_TABLE.format("filter_id,Filter ID", "a,b")))

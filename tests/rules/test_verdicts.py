@@ -11,6 +11,7 @@ from tests.support import (
     judged,
     results_of,
     runs_of,
+    weighed,
 )
 
 OK, DOUBT, OVER = "compliant", "inconclusive", "exceeded"
@@ -39,6 +40,10 @@ VOID = [("void run", "2"), ("void run of another method", "2"), ("void runs alon
 
 def spoilt(runs, **fault):
     return [*runs[:-1], {**runs[-1], **(fault or {"leak_post": 1})}]
+
+
+def unclaimed(gain, **permit):
+    return Case(runs_of(40, 40), permit=a_permit(**permit), weighings=weighed("X", 100, 100 + gain))
 
 
 CASES = {
@@ -102,6 +107,19 @@ CASES = {
         OK,
     ),
     "two invalid runs": (Case([*spoilt(runs_of(40, 61)), a_run(70, run="3", leak_post=1)]), DOUBT),
+    # Two runs of 1 m³ share 20 mg that neither names, or one of them has it all; Q is 36,000 m³/h.
+    "unclaimed dust within": (unclaimed(20), OK),
+    "unclaimed dust would tip it": (unclaimed(20.1), DOUBT),
+    "unclaimed dust, each": (unclaimed(10.1, judged_on="each"), DOUBT),
+    "unclaimed dust within, each": (unclaimed(10, judged_on="each"), OK),
+    "unclaimed dust tips the rate": (unclaimed(10, rate_limit=1619), DOUBT),
+    "unclaimed dust within the rate": (unclaimed(10, rate_limit=1620), OK),
+    "unclaimed dust at 20 °C": (unclaimed(27.5, reference_temperature=20), DOUBT),
+    "unclaimed dust within, at 20 °C": (unclaimed(27, reference_temperature=20), OK),
+    "an unclaimed tare": (Case(runs_of(40, 40), weighings=weighed("X", 100, None)), OK),
+    "one long visit": (Case(spoilt(runs_of(60, 10), start="2020-03-24 09:00")), OK),
+    "a retest as more runs": (Case(spoilt(runs_of(60, 10), start="2020-03-25 09:00")), DOUBT),
+    "two visits within": (Case(spoilt(runs_of(40, 10), start="2020-04-25 09:00")), OK),
     "void run": (Case(spoilt(runs_of(40, 200))), OK),
     "void run of another method": (Case(spoilt(runs_of(40, 40), method="EPA 5")), OK),
     "void runs alone": (Case(runs_of(10, 10), method="EPA 5"), "no_valid_result"),
@@ -162,6 +180,8 @@ REASONS = {
     "two invalid runs": HIDDEN.format("runs 2, 3, which are", "puts the test above the limit"),
     "invalid run never weighed": HIDDEN.format("run 2, which is", "cannot be done, for want of a result"),
     "void runs alone": "Valid sample runs: 0 of 2, and the test needs 3.",
+    "unclaimed dust would tip it": "The runs comply, but 20.1 mg that none of them names was weighed for the test (X), "
+    "and could put it above the limit. Name each item on its run, or correct its id.",
     "permit ended": "No permit is in force on 2020-03-10.",
 }
 

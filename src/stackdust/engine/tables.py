@@ -11,7 +11,7 @@ from stackdust.linking.problems import gathered
 from stackdust.linking.runs import RUN, first_runs
 from stackdust.linking.sites import STACK
 from stackdust.linking.versions import placed
-from stackdust.metrology.equation import NO_OXYGEN_CORRECTION_FROM_PCT
+from stackdust.schemas.inputs import NO_OXYGEN_CORRECTION_FROM_PCT
 from stackdust.schemas.tables import TABLES, Frames
 
 _SOURCE = {"source_path": col("path"), "source_sheet": col("sheet"), "source_sha256": col("sha256")}

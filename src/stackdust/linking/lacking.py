@@ -14,7 +14,7 @@ def _folded(item: pl.Expr) -> pl.Expr:
 def lacking_items(
     items: pl.DataFrame, doubtful: pl.DataFrame, readings: pl.DataFrame, runs: pl.DataFrame
 ) -> pl.DataFrame:
-    """Problems for items whose weighings will not come by waiting, and for weighings that no run asks for."""
+    """Problems for items whose weighings will not come by waiting."""
     weighed = readings.filter("used").group_by("occasion").agg(stages=col("stage").n_unique())
     lacking = items.join(weighed.filter(col("stages") == 2), on="occasion", how="anti")
     lacking = lacking.join(doubtful, on="occasion", how="anti")
@@ -52,19 +52,6 @@ def lacking_items(
         ("'" + col("balance_line") + "'").fill_null("this one"),
         "unusable",
     )
-    unasked = (
-        unplaced.filter(
-            col("test_id").is_not_null(), col("test_id").is_in(runs["test_id"].implode()) | (col("stage") == "post")
-        )
-        .join(items, on=["test_id", "item_id"], how="anti")
-        .unique(["test_id", "item_id"], keep="first", maintain_order=True)
-    )
-    stray = pl.format(
-        "item {} is weighed for test {}, but no run of that test names it, so its dust is in no result. "
-        "Add it to a run's filter_id or rinse_id, or correct the id.",
-        "item_id",
-        "test_id",
-    )
     twice = (
         lacking.filter(col("role") == "filter")
         .join(items.filter(pl.len().over("test_id", "item_id") > 1), on="occasion", how="semi")
@@ -80,7 +67,6 @@ def lacking_items(
                 for role in ("filter", "rinse")
             ),
             problems(only_unusable, "error", "mass", unusable),
-            problems(unasked, "warning", "item_id", stray),
             problems(twice, "warning", "filter_id", shared),
             _used_again(lacking, items, readings, place),
         ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 from polars import col
 
-from stackdust.linking import doubts, items, refusals, registers, sites, suspended, versions
+from stackdust.linking import doubts, items, refusals, registers, sites, suspended, versions, warnings
 from stackdust.linking.calibrations import calibrations_of
 from stackdust.linking.lacking import lacking_items
 from stackdust.linking.methods import with_rule_books
@@ -13,7 +13,7 @@ from stackdust.linking.problems import gathered
 from stackdust.linking.reported import reported_tests
 from stackdust.linking.runs import RUN, current_runs, points_of, tests_of
 from stackdust.linking.sites import STACK
-from stackdust.linking.warnings import repeated_runs, scattered_runs, unregistered_stacks
+from stackdust.linking.unclaimed import unclaimed_dust, unclaimed_problems, unclaimed_weighings
 from stackdust.reading.evidence import Evidence
 from stackdust.schemas import inputs
 from stackdust.schemas.expressions import listed
@@ -84,11 +84,9 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
     calibrations = calibrations_of(runs, run_items, weighings, instruments)
 
     waiting = suspended.suspended_tests(named, tests, occasions)
-    tests = tests.join(
-        waiting.group_by("test_id").agg(suspension=pl.format("{} was refused", listed(col("refused_path")))),
-        on="test_id",
-        how="left",
-    )
+    suspensions = waiting.group_by("test_id").agg(suspension=pl.format("{} was refused", listed(col("refused_path"))))
+    unclaimed = unclaimed_weighings(weighings, run_items)
+    tests = tests.join(suspensions, on="test_id", how="left").join(unclaimed_dust(unclaimed), on="test_id", how="left")
     runs = _with_holds(runs, tests, calibrations, suspended.superseded_runs(named, runs))
     found = [
         refusals.reading_problems(evidence, sheets, refused, waiting, runs, weighings),
@@ -96,11 +94,15 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
         run_problems,
         method_problems,
         reported_problems,
-        scattered_runs(runs),
-        repeated_runs(runs),
+        warnings.scattered_runs(runs),
+        warnings.repeated_runs(runs),
+        warnings.future_runs(runs, evidence.files),
+        warnings.overwritten_runs(runs, ever[inputs.RUNS]),
+        warnings.permits_without_oxygen(current["permits"]),
+        unclaimed_problems(unclaimed, runs),
         doubt_problems,
         lacking_items(run_items, doubtful, weighings, runs),
-        unregistered_stacks(runs, current),
+        warnings.unregistered_stacks(runs, current),
     ]
     return Linked(
         runs=runs,

@@ -4,12 +4,11 @@ import polars as pl
 from polars import col
 
 from stackdust.linking.problems import PLACE, gathered, problems
-from stackdust.linking.runs import IS_SAMPLE
+from stackdust.linking.runs import COUNTS, DAYS_TO_LAST_RUN, IS_SAMPLE, LONGEST_VISIT_DAYS, RUN
 from stackdust.linking.sites import STACK
 from stackdust.linking.versions import DATE_ONLY
-from stackdust.schemas.expressions import listed
-
-_LONGEST_TEST_DAYS = 31
+from stackdust.schemas.expressions import listed, shown
+from stackdust.schemas.inputs import NO_OXYGEN_CORRECTION_FROM_PCT
 
 
 def repeated_runs(runs: pl.DataFrame) -> pl.DataFrame:
@@ -30,10 +29,10 @@ def repeated_runs(runs: pl.DataFrame) -> pl.DataFrame:
 
 def scattered_runs(runs: pl.DataFrame) -> pl.DataFrame:
     """Warn where a mistyped date may have put a test under the wrong permit."""
-    days = (col("started_at").max() - col("started_at")).dt.total_days().over("test_id")
-    early = runs.filter(IS_SAMPLE, ~col("void")).with_columns(days=days).filter(col("days") > _LONGEST_TEST_DAYS)
+    early = runs.filter(IS_SAMPLE, COUNTS).with_columns(days=DAYS_TO_LAST_RUN).filter(col("days") > LONGEST_VISIT_DAYS)
     message = (
-        "run {} starts {} days before the test's last run, and the first run's day chooses the permit. Check the dates."
+        "run {} starts {} days before the test's last run, and the first run's day chooses the permit. "
+        "Check the dates; a retest needs a test_id of its own."
     )
     return problems(early, "warning", "start", pl.format(message, "run", "days"))
 
@@ -54,3 +53,49 @@ def unregistered_stacks(runs: pl.DataFrame, current: dict[str, pl.DataFrame]) ->
             for rows in candidates
         ]
     )
+
+
+def future_runs(runs: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
+    """A mistyped year would make a test its stack's latest. A site's clock may be up to a day ahead of ours."""
+    seen = runs.join(files.select("version", "first_seen_at"), on="version")
+    late = seen.filter(COUNTS, col("started_at") > col("first_seen_at") + pl.duration(days=1))
+    message = pl.format(
+        "run {} starts on {}, after its file arrived. Correct the date.", "run", col("started_at").dt.date()
+    )
+    return problems(late, "warning", "start", message)
+
+
+def overwritten_runs(runs: pl.DataFrame, ever: pl.DataFrame) -> pl.DataFrame:
+    """A retest that is saved over the first test's sheet replaces it, as a correction would."""
+    day, gas = col("started_at").dt.date(), pl.coalesce("meter_volume_m3", "meter_end_m3")
+    earlier = ever.filter(IS_SAMPLE, ~col("latest")).select(*RUN, "path", was_on=day, was_gas=gas, was="version")
+    replaced = (
+        runs.join(earlier, on=[*RUN, "path"])
+        .filter(col("was") < col("version"), day != col("was_on"), gas != col("was_gas"))
+        .sort("was")
+        .unique(RUN, keep="first")
+    )
+    message = pl.format(
+        "run {} replaces one of {} with other readings, which no longer counts. If this is a retest, withdraw {} and "
+        "send it under a test_id of its own. If it is a correction, withdraw the earlier version.",
+        "run",
+        "was_on",
+        col("sha256").str.head(12),
+    )
+    return problems(replaced, "warning", "start", message)
+
+
+def permits_without_oxygen(permits: pl.DataFrame) -> pl.DataFrame:
+    """A variation that leaves its reference oxygen out is judged without one."""
+    before = col("reference_o2_pct").shift().over(STACK, order_by="valid_from")
+    dropped = permits.with_columns(before=before).filter(
+        col("limit_mg_m3").is_not_null(),
+        col("reference_o2_pct").is_null(),
+        col("before") < NO_OXYGEN_CORRECTION_FROM_PCT,
+    )
+    message = pl.format(
+        "reference_o2 is empty, so results are not corrected for oxygen; the permit before has {} %. "
+        "Repeat it, or write 21 for no correction.",
+        shown(col("before")),
+    )
+    return problems(dropped, "warning", "reference_o2", message)

@@ -9,10 +9,9 @@ from stackdust.metrology.quantity import Quantity, constant, highest
 from stackdust.metrology.traverse import ROOT_SLOPES
 from stackdust.schemas.expressions import at_least
 from stackdust.schemas.fields import Column
-from stackdust.schemas.inputs import FIELDS, PERMITS
+from stackdust.schemas.inputs import FIELDS, NO_OXYGEN_CORRECTION_FROM_PCT, PERMITS
 from stackdust.schemas.units import pretty_unit
 
-NO_OXYGEN_CORRECTION_FROM_PCT = 20.9
 MEASURANDS = {
     "concentration": "concentration_mg_m3",
     "emission_rate": "emission_rate_g_h",

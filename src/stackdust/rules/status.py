@@ -5,6 +5,8 @@ from polars import col
 
 from stackdust.rules.observations import FILTER_INTACT
 
+VALID = col("status") == "valid"
+
 _VOID = ("void", col("void"), "voided by " + col("void_reason"))
 
 

@@ -7,47 +7,10 @@ from polars import col
 
 from stackdust.metrology.budgets import uncertainty_of_means
 from stackdust.rules.decision import COMPLIANT, INCONCLUSIVE, VERDICTS
+from stackdust.rules.hidden import hidden_breaches
 from stackdust.rules.limits import ABOVE_A_LIMIT, NAMED_RANK, worst
-from stackdust.schemas.expressions import listed, whole_mean
-
-_VALID = col("status") == "valid"
-_FAILED = col("status").is_in(["invalid", "unverified"])
-
-
-def _hidden_breaches(samples: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
-    """The tests that would not be shown to comply if their failed runs were counted too."""
-    failed = samples.filter(_FAILED).group_by("test_id").agg(runs=listed(col("run")), several=pl.len() > 1)
-    # A filter that lost mass must not cancel another run's breach.
-    counted = samples.filter(_VALID | (_FAILED & (col("concentration_mg_m3") >= 0).fill_null(True))).join(
-        failed, on="test_id", how="semi"
-    )
-    tipped = (col("decision_rule") == "add_uncertainty") & (col("rank") != COMPLIANT)
-    which = (
-        pl.when("several")
-        .then(pl.format("runs {}, which are", "runs"))
-        .otherwise(pl.format("run {}, which is", "runs"))
-    )
-    consequence = (
-        pl.when("above")
-        .then(pl.lit("puts the test above the limit"))
-        .when("unknown")
-        .then(pl.lit("cannot be done, for want of a result"))
-        .otherwise(pl.lit("may put the test above the limit once its uncertainty is added"))
-    )
-    return (
-        worst(counted, uncertainty_of_means(counted, terms))
-        .filter(col("above") | col("unknown") | tipped)
-        .join(failed, on="test_id")
-        .select(
-            "test_id",
-            hidden=pl.format(
-                "The valid runs comply, but counting {} invalid or unverified, {}. A person must void what "
-                "should not count.",
-                which,
-                consequence,
-            ),
-        )
-    )
+from stackdust.rules.status import VALID
+from stackdust.schemas.expressions import whole_mean
 
 
 def first_that_fits(tests: pl.DataFrame, ladder: Sequence[tuple[pl.Expr, pl.Expr]]) -> pl.DataFrame:
@@ -60,7 +23,7 @@ def first_that_fits(tests: pl.DataFrame, ladder: Sequence[tuple[pl.Expr, pl.Expr
 
 def judge_tests(tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
     """Add each test's result, verdict and reason. `terms` are the runs' contributions to uncertainty."""
-    valid = samples.filter(_VALID)
+    valid = samples.filter(VALID)
     means = uncertainty_of_means(valid, terms)
     concentration = col("concentration_mg_m3")
     of_all = samples.group_by("test_id").agg(
@@ -84,7 +47,7 @@ def judge_tests(tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame)
         means.drop("moisture_uncertainty_pct"),
         waiting.select("test_id", waiting=pl.format("Run {} is pending: {}.", "run", "status_reason")),
         worst(valid, means).select("test_id", "rank", "reason", pct_of_limit="highest_pct"),
-        _hidden_breaches(samples, terms),
+        hidden_breaches(tests, samples, means, terms),
     ):
         tests = tests.join(part, on="test_id", how="left", maintain_order="left")
     tests = tests.with_columns(
@@ -95,13 +58,17 @@ def judge_tests(tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame)
     too_few = pl.format(
         "Valid sample runs: {} of {}, and the test needs {}.", "valid_runs", "sample_runs", "runs_needed"
     )
+    unregistered = pl.when(col("stack_origin").is_null()).then(
+        pl.format(", and stack {} is not registered", "stack_id")
+    )
+    no_permit = pl.format("No permit is in force on {}{}.", "tested_on", unregistered.fill_null(""))
     ladder = (
         (pl.lit("pending"), pl.format("{}; correct or withdraw it.", "suspension")),
         (pl.lit("pending"), col("waiting")),
         (pl.lit("pending"), pl.format("The permit is in doubt: {}.", "permit_doubt")),
         (
             pl.lit("no_limit"),
-            pl.when(col("valid_from").is_null()).then(pl.format("No permit is in force on {}.", "tested_on")),
+            pl.when(col("valid_from").is_null()).then(no_permit),
         ),
         (pl.lit("no_valid_result"), pl.when(col("valid_runs") < col("runs_needed")).then(too_few)),
         (pl.lit(VERDICTS[INCONCLUSIVE]), pl.when(col("rank") == COMPLIANT).then("hidden")),

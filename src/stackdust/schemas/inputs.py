@@ -7,6 +7,7 @@ from stackdust.schemas.fields import Column, Field, RecordKind, choice, number
 DEFAULT_METHOD = "EN 13284-1"
 STANDARD_PRESSURE_PA = 101_325.0
 DRY_STANDARD_TEMPERATURE_C = 20.0
+NO_OXYGEN_CORRECTION_FROM_PCT = 20.9
 
 TEST_ID = Field("test_id", "The test: one visit to one stack", aliases=("test",))
 SITE_ID = Field("site_id", "The site that the stack belongs to", aliases=("site",))

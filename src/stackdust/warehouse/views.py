@@ -10,7 +10,7 @@ from functools import cache
 from graphlib import TopologicalSorter
 
 from stackdust.home.release import PACKAGE
-from stackdust.metrology.equation import NO_OXYGEN_CORRECTION_FROM_PCT
+from stackdust.schemas.inputs import NO_OXYGEN_CORRECTION_FROM_PCT
 from stackdust.schemas.tables import TABLES
 from stackdust.schemas.units import DAYS_PER_MONTH
 

@@ -1,0 +1,59 @@
+"""Weighings that name a test, and that none of its runs names."""
+
+import polars as pl
+from polars import col
+
+from stackdust.linking.items import USABLE
+from stackdust.linking.problems import gathered, problems
+from stackdust.schemas.expressions import listed
+
+_ITEM = ["test_id", "item_id"]
+
+
+def unclaimed_weighings(weighings: pl.DataFrame, items: pl.DataFrame) -> pl.DataFrame:
+    """Without those that a later version of their file has sent again under a corrected id."""
+    named = weighings.filter(col("test_id").is_not_null(), col("stage").ne_missing("check"))
+    unclaimed = named.filter(col("occasion").is_null()).join(items, on=_ITEM, how="anti")
+    reading = ["path", "test_id", "weighed_at", "mass_mg"]
+    resent = named.join(unclaimed, on="test_id", how="semi").group_by(reading).agg(last_version=col("version").max())
+    return unclaimed.join(resent, on=reading, nulls_equal=True).filter(col("version") == col("last_version"))
+
+
+def unclaimed_dust(unclaimed: pl.DataFrame) -> pl.DataFrame:
+    """For each test, the items that have gained and their whole gain. Without stages, the widest difference counts."""
+    mass = col("mass_mg")
+    gains = (
+        unclaimed.filter(USABLE)
+        .group_by(_ITEM)
+        .agg(
+            gain=mass.filter(col("stage").ne_missing("pre")).max() - mass.filter(col("stage").ne_missing("post")).min()
+        )
+    )
+    return (
+        gains.filter(col("gain") > 0)
+        .group_by("test_id")
+        .agg(unclaimed_items=listed(col("item_id")), unclaimed_mg=col("gain").sum())
+    )
+
+
+def unclaimed_problems(unclaimed: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """Tares come before their test's runs, and are no problem."""
+    stray = pl.format(
+        "item {} is weighed for test {}, but no run of that test names it, so its dust is in no result. "
+        "Add it to a run's filter_id or rinse_id, or correct the id.",
+        "item_id",
+        "test_id",
+    )
+    no_runs = pl.format(
+        "test {} has weighings after sampling, and none of the files read holds a run of it. "
+        "Add its field sheets, or correct the test_id.",
+        "test_id",
+    )
+    of_known = unclaimed.join(runs, on="test_id", how="semi")
+    of_unknown = unclaimed.join(runs, on="test_id", how="anti").filter(stage="post")
+    return gathered(
+        [
+            problems(of_known.sort("weighing").unique(_ITEM, keep="first"), "warning", "item_id", stray),
+            problems(of_unknown.sort("weighing").unique("test_id", keep="first"), "warning", "test_id", no_runs),
+        ]
+    )

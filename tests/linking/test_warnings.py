@@ -1,0 +1,41 @@
+from stackdust.schemas import inputs
+from stackdust.schemas.writing import csv_of
+from tests.support import Case, a_permit, a_run, edited, files_of, results_of, weighed
+
+
+def warned(results):
+    assert not results.rows("problems", severity="error")
+    return {(problem["test_id"], problem["field"]): problem["message"] for problem in results.problems}
+
+
+def test_slips_that_would_change_a_verdict_in_silence_are_warned_of():
+    files = files_of(
+        {"future": Case([a_run(start="2199-03-10 09:00")], None), "t": Case(permit=a_permit(reference_o2=6))}
+    )
+    files["variation.csv"] = csv_of(inputs.PERMITS, [a_permit(stack_id="t", valid_from="2020-01-01")])
+    files["lab.csv"] = csv_of(inputs.WEIGHINGS, weighed("A", 50, 60, test_id="x") + weighed("B", 50, 60, test_id="x"))
+    files["mistyped.csv"] = csv_of(inputs.RUNS, [a_run(test_id="typo", stack_id="tt")])
+    results = results_of(files)
+    found = warned(results)
+    assert len(results.problems) == 4
+    assert "after its file arrived" in found["future", "start"]
+    assert "the permit before has 6 %" in found[None, "reference_o2"]
+    assert "Add its field sheets" in found["x", "test_id"]
+    assert results.test("typo")["verdict_reason"].endswith("stack tt is not registered.")
+
+
+def test_a_retest_saved_over_a_breach_is_warned_of_and_a_corrected_date_is_not(nights):
+    nights.drop(files_of({"retest": Case([a_run(70)]), "date": Case([a_run(70)])}))
+    later = "2020-03-12 09:00"
+    files = files_of(
+        {"retest": Case([a_run(10, start=later, meter_volume=1.1)]), "date": Case([a_run(70, start=later)])}
+    )
+    [(key, message)] = warned(nights.drop(files).results()).items()
+    assert (key, "replaces one of 2020-03-10" in message) == (("retest", "start"), True)
+
+
+def test_an_id_that_the_lab_corrects_in_place_leaves_no_stray_weighing(nights):
+    files = files_of({"t": Case([a_run(None, filter_id="F1")], weighings=weighed("F7", 100, 140))})
+    assert list(warned(nights.drop(files).results())) == [("t", "item_id")]
+    results = nights.drop({"0/lab.csv": edited(files["0/lab.csv"], "F7", "F1")}).results()
+    assert (results.problems, results.verdicts) == ([], {"t": "compliant"})
