@@ -9,7 +9,9 @@ from stackdust.operations.decide import decide
 from stackdust.report import output
 from stackdust.report.figures import rounded, share_of_limit, stated
 from stackdust.report.pdf import as_pdf
+from stackdust.schemas import inputs
 from stackdust.schemas.errors import StackdustError
+from stackdust.schemas.writing import csv_of
 from tests.support import COATING, QUARRY, ROOT, Case, a_run, exact_but, files_of, published, reference, runs_of
 
 
@@ -106,10 +108,13 @@ def test_a_report_is_a_draft_until_approved_and_an_amendment_says_what_changed(r
             "filter 11 was misread",
             "verdict compliant exceeded",
             "76.18 126.18",
+            "New or changed files quarry/balance-after.csv",
         )
     )
     as_it_stood = report(nights.home, QUARRY, "--version", 1)
-    assert as_it_stood == first
+    assert as_it_stood[as_it_stood.index("<h2>") :] == first[first.index("<h2>") :]
+    assert ("SUPERSEDED" in as_it_stood, "is now exceeded" in as_it_stood) == (True, True)
+    assert "SUPERSEDED" not in report(nights.home, QUARRY, "--version", 2)
     assert cli("report", QUARRY, "--version", 3, "-o", tmp_path / "x.pdf", "--home", nights.home.root)[0] == 2
 
 
@@ -151,3 +156,14 @@ def test_a_pending_test_and_a_sites_year_have_reports(report, demo_home):
         for words in (breach["test_id"], "above the limit of 20", "Missed tests", "Emitted mass", "rising")
     )
     assert "2019-06-06 not yet" in report(demo_home, "--site", "QUARRY", "--year", 2019, kind="xlsx")
+
+
+def test_a_sites_year_shows_a_voided_breach_and_a_test_that_may_be_its_own(report, nights):
+    files = files_of({"t": Case(runs_of(10, 120))})
+    files["other.csv"] = "site_id,stack_id,area [m2]\nS,A1,1\nOTHER,A1,1\n"
+    files["no-site.csv"] = csv_of(inputs.RUNS, [a_run(test_id="whose", stack_id="A1")])
+    nights.publish(files)
+    decide(nights.home, "void", "t/2", "Ann", "the nozzle touched the wall")
+    text = report(nights.home, "--site", "S", "--year", 2020, kind="xlsx")
+    assert "t 2 120 mg/m³ 50 mg/m³ void: voided by Ann: the nozzle touched the wall compliant" in text
+    assert "Exceeded: 0. Not decided: 1." in text

@@ -15,6 +15,8 @@ NEWER = {
     "disputed": [(3, 100, {}), (3, 101, {})],
     "misspelt": [(3, 100, {"method": "EN 1328"})],
     "retesting": [(3, 20, {"leak_post": 5}), (4, None, {})],
+    "future": [(3, 20, {"start": "2199-03-10"})],
+    "two sites": [(3, 100, {"site_id": None})],
     "waiting": [(3, None, {})],
     "expired": [],
     "closed": [],
@@ -31,23 +33,29 @@ PERMITS = {
 
 @pytest.fixture(scope="module")
 def views(tmp_path_factory):
-    permits = [a_permit(stack_id=stack, **own) for stack in NEWER for own in PERMITS.get(stack, [{}])]
+    permits = [a_permit(site_id="S", stack_id=stack, **own) for stack in NEWER for own in PERMITS.get(stack, [{}])]
     files = {
         "stacks.csv": csv_of(inputs.STACKS, [{"site_id": "S", "stack_id": stack, "area": 1} for stack in NEWER]),
+        "other.csv": "site_id,stack_id,area [m2]\nOTHER,two sites,1\n",
         "permits.csv": csv_of(inputs.PERMITS, permits),
     }
     for stack, newer in NEWER.items():
         for n, (month, mass, more) in enumerate([(1, 20, {}), *newer]):
-            test = {"test_id": f"{stack} {month}", "stack_id": stack, "start": f"2019-{month:02}-10", **more}
+            test = {
+                "test_id": f"{stack} {month}",
+                "site_id": "S",
+                "stack_id": stack,
+                "start": f"2019-{month:02}-10",
+            } | more
             runs = (a_run(mass, filter_id=f"{stack} {month}"), a_blank())
             files[f"{stack}-{n}.csv"] = csv_of(inputs.RUNS, [run | test for run in runs])
     folder = tmp_path_factory.mktemp("attention")
     return ingest(Home.at(folder / "home"), write(folder / "inbox", files))
 
 
-@pytest.mark.parametrize("stack", ["refused", "disputed", "misspelt", "retesting"])
+@pytest.mark.parametrize("stack", ["refused", "disputed", "misspelt", "retesting", "future", "two sites"])
 def test_a_newer_test_that_gave_no_decision_puts_the_stack_in_doubt(views, stack):
-    row = views.one("stack_attention", stack_id=stack)
+    row = views.one("stack_attention", site_id="S", stack_id=stack)
     assert (row["state"], row["doubtful_test_id"]) == ("in_doubt", f"{stack} 3")
 
 

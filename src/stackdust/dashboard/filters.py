@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 from urllib.parse import urlencode
 
-VERDICTS = ("exceeded", "inconclusive", "no_valid_result", "pending", "no_limit", "compliant")
-"""The worst first."""
+from stackdust.schemas.columns import VERDICTS
+
 NEEDS = ("in_breach", "in_doubt", "overdue", "drifting")
 _CHOICES = {"verdict": VERDICTS, "needs": NEEDS}
 _NAMES = ("site", "stack", "id", "q", "from", "to", *_CHOICES)

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, field
 
-from stackdust.dashboard.filters import NEEDS, VERDICTS, Filters
+from stackdust.dashboard.filters import NEEDS, Filters
+from stackdust.schemas.columns import WORST_FIRST
 from stackdust.warehouse.connection import literal
 
 _SITE = {"site": "site_id = {}"}
 _STACK = {**_SITE, "stack": "stack_id = {}"}
 _TEST = {"id": "test_id = {}"}
 _OF_TESTS = {"site": "test_id IN (SELECT test_id FROM tests WHERE site_id = {})"}
-_WORST_FIRST = f"list_position({list(VERDICTS)}, verdict)"
 
 
 def _period(day: str) -> dict[str, str]:
@@ -77,6 +77,24 @@ LISTINGS = {
         where=f"({' OR '.join(NEEDS)})",
         per_page=20,
     ),
+    "changed": Listing(
+        "Changed since approval",
+        "*",
+        _NAMED_TESTS,
+        f"{WORST_FIRST}, tested_on DESC, test_id",
+        {
+            "Test": "test",
+            "Stack": "stack",
+            "Date": "day:tested_on",
+            "Verdict now": "verdict",
+            "Of limit": "share:pct_of_limit",
+            "Approved by": "text:approved_by",
+        },
+        "Every approval holds.",
+        {**_TESTS, **_SEARCH_TESTS},
+        where="approval = 'changed'",
+        per_page=10,
+    ),
     "stacks": Listing(
         "Stacks by quarter", "*", "stack_attention", "site_id, stack_id", {}, "No stack matches.", _STACKS, per_page=50
     ),
@@ -86,7 +104,7 @@ LISTINGS = {
         "tested_on) AS DATE) AS quarter, test_id, tested_on, verdict, pct_of_limit, origin,\n  count(*) OVER "
         "(PARTITION BY site_id, stack_id, date_trunc('quarter', tested_on)) AS tests",
         "tests",
-        f"site_id, stack_id, quarter, {_WORST_FIRST}, pct_of_limit DESC",
+        f"site_id, stack_id, quarter, {WORST_FIRST}, pct_of_limit DESC",
         {},
         "",
         {**_STACK, **_period("tested_on")},
@@ -218,7 +236,7 @@ LISTINGS = {
         {
             "When, UTC": "day:changed_at",
             "Verdict": "badge:verdict",
-            "Result, mg/m³": "figure:concentration_mg_m3",
+            "Result, mg/m³": "result",
             "Cause": "words:cause",
         },
         "",
@@ -261,7 +279,7 @@ LISTINGS = {
             "Computed": "figure:computed",
             "Likely cause": "words:likely_cause",
         },
-        "Every reported figure that we can check agrees with ours.",
+        "No reported figure that we can check differs from ours.",
         {**_TEST, **_OF_TESTS, **_search("test_id", "quantity", "likely_cause")},
         where="NOT agrees",
     ),

@@ -42,6 +42,7 @@ def overview(reader: Reader) -> Context:
         f"({LISTINGS['stacks'].sql(others)})"
     )
     reader.page("actions")
+    reader.page("changed")
     stacks, quarters, cells = reader.page("stacks"), _quarters(reader), []
     listing = LISTINGS["quarters"]
     sql = listing.sql(reader.filters)
@@ -114,8 +115,8 @@ def test(reader: Reader) -> Context:
     own = _test_of(reader)
     for listing in ("runs", "qa", "findings", "problems", "history", "decisions", "sources", "budget", "points"):
         reader.page(listing, _ALL)
-    for run in reader.fetched["runs"].rows:
-        run["limit_mg_m3"] = own["limit_mg_m3"]
+    for row in (*reader.fetched["runs"].rows, *reader.fetched["history"].rows):
+        row["limit_mg_m3"] = own["limit_mg_m3"]
     valid = {run["run"] for run in reader.fetched["runs"].rows if run["status"] == "valid" and run["kind"] == "sample"}
     budget = [
         row

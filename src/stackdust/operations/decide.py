@@ -105,6 +105,8 @@ def decide(home: Home, action: Action, target: str, by: str, reason: str | None)
         if test["approval"] == "approved":
             return Decided(f"{target} stands approved by {test['approved_by']}, and has not changed since.", [], [])
         says = f"Approved {target} as {test['verdict']}, version {(test['approval_version'] or 0) + 1}, by {by}."
+        if test["verdict"] == "pending":
+            notes.append("Its result has yet to come, and will then need an approval of its own, as an amendment.")
     with ledger.writer() as writer:
         if snapshot:
             writer.add(SNAPSHOT_MEMBER, json.dumps(snapshot, ensure_ascii=False).encode())

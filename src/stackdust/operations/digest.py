@@ -5,6 +5,7 @@ from datetime import date
 
 from stackdust.home import settings
 from stackdust.report.figures import problem_line, result_with_uncertainty, rounded, share_of_limit, significant
+from stackdust.schemas.columns import WORST_FIRST
 from stackdust.warehouse.connection import Connection, Row, rows
 
 LINES_PER_SECTION = 500
@@ -37,15 +38,13 @@ class Digest:
 
 _STACK = "concat_ws('/', site_id, stack_id) AS stack"
 _CHANGED = "test_id IN (SELECT test_id FROM result_history WHERE change_id > $since)"
-_WORST_FIRST = (
-    "list_position(['exceeded', 'inconclusive', 'no_valid_result', 'pending', 'no_limit', 'compliant'], verdict)"
-)
 
 
 def _verdict(row: Row) -> str:
+    was = f" (was {row['was']})" if row["was"] not in (None, "pending", row["verdict"]) else ""
     if row["verdict"] is None:
-        return f"{row['test_id']}: no longer has any run"
-    parts = [f"{row['test_id']} ({row['stack']}, {row['tested_on'] or 'undated'}): {row['verdict']}"]
+        return f"{row['test_id']}: no longer has any run{was}"
+    parts = [f"{row['test_id']} ({row['stack']}, {row['tested_on'] or 'undated'}): {row['verdict']}{was}"]
     if row["concentration_mg_m3"] is not None and row["verdict"] != "pending":
         parts.append(result_with_uncertainty(row, digits=3))
     if row["verdict"] == "compliant":
@@ -78,8 +77,10 @@ _SECTIONS = (
     (
         "verdicts",
         "New or changed verdicts",
-        f"""SELECT *, {_STACK} FROM (SELECT DISTINCT test_id FROM result_history WHERE change_id > $since)
-            LEFT JOIN tests USING (test_id) ORDER BY {_WORST_FIRST}, tested_on DESC, test_id""",
+        f"""SELECT *, {_STACK} FROM (
+                SELECT test_id, arg_max(verdict, change_id) FILTER (change_id <= $since) AS was FROM result_history
+                GROUP BY test_id HAVING max(change_id) > $since
+            ) LEFT JOIN tests USING (test_id) ORDER BY {WORST_FIRST}, tested_on DESC, test_id""",
         _verdict,
     ),
     (
@@ -93,10 +94,11 @@ _SECTIONS = (
     (
         "changed_approvals",
         "Changed since approval",
-        "SELECT * FROM tests WHERE approval = 'changed' ORDER BY test_id",
+        """SELECT t.*, a.verdict AS was FROM tests t JOIN approvals a USING (test_id, approval_version)
+           WHERE approval = 'changed' ORDER BY test_id""",
         lambda row: (
             f"{row['test_id']}: version {row['approval_version']} by {row['approved_by']} no longer holds; "
-            f"now {row['verdict']}"
+            f"it was {row['was']}, now {row['verdict']}"
         ),
     ),
     (
@@ -108,9 +110,9 @@ _SECTIONS = (
     (
         "long_pending",
         "Long pending",
-        "SELECT * FROM tests WHERE verdict = 'pending' AND $today - tested_on > $pending_days ORDER BY "
-        "tested_on, test_id",
-        lambda row: f"{row['test_id']}, tested {row['tested_on']}: {row['verdict_reason']}",
+        "SELECT * FROM tests WHERE verdict = 'pending' AND coalesce($today - tested_on > $pending_days, true) "
+        "ORDER BY tested_on, test_id",
+        lambda row: f"{row['test_id']}, tested {row['tested_on'] or 'on an unknown day'}: {row['verdict_reason']}",
     ),
     (
         "calibrations",

@@ -10,7 +10,7 @@ from stackdust.schemas.fields import Field
 from stackdust.schemas.units import units_of
 from stackdust.warehouse.exports import new_workbook
 
-_INK, _FILL, _RULE = "#1f3a52", "#fffdf2", "#c5cdd4"
+_INK, _FILL, _RULE = "#1f3a52", "#fffdf2", "#9aa7b2"
 _POINT_ROWS, _SURVEY_ROWS, _LAB_ROWS = 24, 40, 300
 _HINTS = {
     "start": "Date and time, as 2026-06-08 09:30",
@@ -78,8 +78,10 @@ class _Form:
         )
 
     def fields(self, groups: dict[str, list[Entry]], **filled: str) -> None:
-        self.sheet.set_column(0, 1, 24)
-        self.sheet.set_column(2, 7, 18)
+        self.sheet.set_column(0, 1, 19)
+        self.sheet.set_column(2, 7, 11.5)
+        self.sheet.set_margins(0.4, 0.4, 0.5, 0.5)
+        self.sheet.repeat_rows(self.row + 1, self.row + 4)  # The test, site, stack and run head every page.
         for title, entries in groups.items():
             heading = self._format(bold=True, font_color=_INK, bottom=2, bottom_color=_INK)
             self.sheet.write_row(self.row, 0, [title, *[None] * 5], heading)
@@ -100,6 +102,7 @@ class _Form:
 
     def table(self, entries: list[Entry], rows: int) -> None:
         header = self._format(bold=True, font_color="white", bg_color=_INK, text_wrap=True)
+        self.sheet.set_row(self.row, 30)
         for column, entry in enumerate(entries):
             self.sheet.write(self.row, column, _label(entry.field), header)
             if entry.unit:
@@ -133,7 +136,6 @@ def lab_sheet() -> bytes:
         form = _Form(workbook, "Weighings", "Weighings: a row for each reading")
         form.sheet.set_column(0, len(forms.READINGS), 17)
         form.sheet.set_landscape()
-        form.sheet.set_row(form.row, 30)
         form.sheet.freeze_panes(form.row + 2, 1)
         form.sheet.repeat_rows(form.row, form.row + 1)
         form.table(forms.READINGS, _LAB_ROWS)

@@ -61,3 +61,9 @@ def write_templates(folder: Path) -> dict[Path, bool]:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
     return written
+
+
+def choices() -> dict[str, tuple[str, ...]]:
+    """What the registers' templates take under each label that has fixed values, which a CSV file cannot say."""
+    fields = (entry.field for entries in forms.REGISTERS.values() for entry in entries)
+    return {field.name: field.choices for field in fields if field.choices}

@@ -10,6 +10,8 @@ from stackdust.report.readings import moment
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import Connection, Row, rows
 
+_EMITTED = "The hours times the plain mean of the year's decided tests' rates. It is an estimate, with no uncertainty."
+
 
 def _marked(test: Row) -> str:
     notes = [
@@ -19,17 +21,60 @@ def _marked(test: Row) -> str:
     return spoken(test["verdict"]) + (f" ({', '.join(notes)})" if notes else "")
 
 
+def _runs_above(connection: Connection, tests: list[Row]) -> list[Block]:
+    """In tests that are no breach: runs that were voided or averaged out, and those of other purposes."""
+    found = rows(
+        connection,
+        """SELECT t AS test, r AS run FROM tests t JOIN runs r USING (test_id)
+           WHERE list_contains(CAST(? AS VARCHAR[]), test_id) AND kind = 'sample'
+               AND (r.concentration_mg_m3 > limit_mg_m3 OR r.emission_rate_g_h > rate_limit_g_h)
+           ORDER BY r.started_at, test_id""",
+        [[test["test_id"] for test in tests if test["possible_exceedance"]]],
+    )
+    return grid(
+        [
+            ("Test", "t"),
+            ("Run", "t"),
+            ("Result", "n"),
+            ("Rate", "n"),
+            ("Limit", "w"),
+            ("The run is", "w"),
+            ("Verdict", "w"),
+        ],
+        (
+            (
+                test["test_id"],
+                run["run"],
+                summary.result(test, run),
+                test["rate_limit_g_h"] and summary.emission_rate(test, run),
+                summary.limits(test),
+                ": ".join(filter(None, (run["status"], run["status_reason"]))),
+                _marked(test),
+            )
+            for test, run in ((row["test"], row["run"]) for row in found)
+        ),
+    )
+
+
 def annual_report(connection: Connection, site_id: str, year: int) -> Document:
     def of_site(source: str, condition: str = "true", order: str = "stack_id") -> list[Row]:
         return rows(connection, f"SELECT * FROM {source} WHERE site_id = ? AND {condition} ORDER BY {order}", [site_id])
 
     if not (site := next(iter(of_site("sites", order="site_id")), None)):
         raise StackdustError(f"There is no site {site_id!r}. `SELECT * FROM sites` lists them.")
+    unplaced = rows(
+        connection,
+        """SELECT * FROM tests WHERE purpose = 'compliance' AND verdict = 'pending' AND CASE
+               WHEN site_id IS NULL THEN stack_id IN (SELECT stack_id FROM stacks WHERE site_id = $1)
+                   AND coalesce(year(tested_on) = $2, true)
+               ELSE site_id = $1 AND tested_on IS NULL END ORDER BY test_id""",
+        [site_id, year],
+    )
     so_far = of_site("tests", f"year(tested_on) <= {year}", "tested_on, test_id")
     tests = [test for test in so_far if test["tested_on"].year == year]
     counted = [test for test in tests if test["purpose"] == "compliance"]
     breaches = [test for test in counted if test["verdict"] == "exceeded"]
-    undecided = [test for test in counted if test["verdict"] not in ("compliant", "exceeded")]
+    undecided = [test for test in counted if test["verdict"] not in ("compliant", "exceeded")] + unplaced
     missed = of_site(
         "due_tests",
         f"missed AND year(due_on) <= {year} AND coalesce(next_tested_on > DATE '{date(year, 1, 1)}', true)",
@@ -63,7 +108,7 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
             summary.limits(t),
             share_of_limit(t["pct_of_limit"]),
             _marked(t),
-            t["approval"],
+            t["approval"] + (f", version {t['approval_version']}" if (t["approval_version"] or 0) > 1 else ""),
         )
         for t in tests
     ]
@@ -94,7 +139,9 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
         )
         chart = charts.history_chart(own, [], permits, None, width=620, height=150)
         trends.append(Picture(chart, caption) if chart else Paragraph(caption))
-    published = rows(connection, "SELECT max(ingested_at) AS last FROM ingestions")[0]["last"]
+    published = rows(
+        connection, "SELECT greatest((SELECT max(ingested_at) FROM ingestions), max(decided_at)) AS last FROM decisions"
+    )[0]["last"]
     unapproved = sum(test["approval"] != "approved" for test in counted)
     blocks = [
         *section(
@@ -113,6 +160,7 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
         ),
         *section("Breaches", explained(breaches), 1),
         *section("Tests that are not decided", explained(undecided), 1),
+        *section("Other runs above a limit", _runs_above(connection, [t for t in tests if t not in breaches]), 1),
         *section(
             "Missed tests",
             grid([("Stack", "t"), ("Counted from", "t"), ("Due", "t"), ("Next decided test", "t")], late)
@@ -130,7 +178,7 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
                     ("Limit", "w"),
                     ("Of limit", "n"),
                     ("Verdict", "w"),
-                    ("Approval", "t"),
+                    ("Approval", "w"),
                 ],
                 listed,
             )
@@ -145,6 +193,7 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
             or [Paragraph("The operating hours register has nothing for this year.")],
             1,
         ),
+        *[Paragraph(_EMITTED, "note")] * bool(masses),
         *section("Trends", trends, 1),
     ]
     status = (

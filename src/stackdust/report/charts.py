@@ -23,6 +23,7 @@ _MARKS = {
     "undecided": ("#a86400", "diamond"),
     "reported, not checked": ("#6b4fa0", "square"),
     "reported, exceeded": (_RED, "triangle-down"),
+    "not for compliance": ("#1f5f8b", "cross"),
     "excluded run": ("#7a8691", "M-1,-.8L-.8,-1L0,-.2L.8,-1L1,-.8L.2,0L1,.8L.8,1L0,.2L-.8,1L-1,.8L-.2,0Z"),
 }
 _SERIES = ("#1f5f8b", "#c2571a", "#4d7c3a", "#6b4fa0", "#7a8691")
@@ -131,7 +132,9 @@ def history_chart(
     for test in (t for t in tests if t["concentration_mg_m3"] is not None and t["tested_on"]):
         value, spread = test["concentration_mg_m3"], test["uncertainty_mg_m3"] or 0
         key = test["verdict"] if test["verdict"] in _MARKS else "undecided"
-        if test["origin"] == "reported":
+        if test["purpose"] != "compliance":
+            key = "not for compliance"
+        elif test["origin"] == "reported":
             key = "reported, exceeded" if key == "exceeded" else "reported, not checked"
         points.append(
             {"day": test["tested_on"], "value": value, "low": value - spread, "high": value + spread, "key": key}

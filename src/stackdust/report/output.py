@@ -7,13 +7,14 @@ from pathlib import Path
 from stackdust.home.layout import Home
 from stackdust.home.settings import settings_of
 from stackdust.report.annual_report import annual_report
-from stackdust.report.document import Document
+from stackdust.report.document import Document, Paragraph
+from stackdust.report.figures import spoken
 from stackdust.report.html import as_html
 from stackdust.report.pdf import as_pdf
 from stackdust.report.visit_report import visit_report
 from stackdust.report.xlsx import as_xlsx
 from stackdust.schemas.errors import StackdustError
-from stackdust.warehouse.connection import reading
+from stackdust.warehouse.connection import Row, reading, rows
 from stackdust.warehouse.dossier import approved_dossier, dossier_of
 
 FORMATS: dict[str, Callable[[Document], bytes]] = {"pdf": as_pdf, "html": as_html, "xlsx": as_xlsx}
@@ -40,14 +41,25 @@ def _branded(document: Document, home: Home) -> Document:
     return replace(document, laboratory=laboratory.name, logo=logo)
 
 
+def _marked_if_outdated(document: Document, version: int, present: list[Row]) -> Document:
+    """`present` holds the test as it stands, if it still does."""
+    if any((test["approval"], test["approval_version"]) == ("approved", version) for test in present):
+        return document
+    now = next((f"is now {spoken(test['verdict'])}" for test in present), "no longer has any run")
+    notice = Paragraph(f"This version no longer holds. The test has changed since, and {now}.", "warning")
+    return replace(document, status=f"{document.status}; SUPERSEDED", blocks=[notice, *document.blocks])
+
+
 def of_test(home: Home, test_id: str, version: int | None = None) -> Document:
     """The test as it stands, or as it stood when that version was approved."""
     with reading(home.warehouse) as connection:
         dossier = dossier_of(connection, test_id) if version is None else approved_dossier(connection, test_id, version)
+        present = rows(connection, "SELECT * FROM tests WHERE test_id = ?", [test_id])
         test = dossier["tests"][0]
         replaces = (test["approval_version"] or 0) - (test["approval"] == "approved")
         replaced = approved_dossier(connection, test_id, replaces) if replaces else None
-    return _branded(visit_report(dossier, replaced), home)
+    document = visit_report(dossier, replaced)
+    return _branded(document if version is None else _marked_if_outdated(document, version, present), home)
 
 
 def of_site(home: Home, site_id: str, year: int) -> Document:

@@ -37,11 +37,11 @@ def shown_value(field: Field, value: object, unit: Unit | None = None) -> str | 
     return moment(value) if field.type == "moment" else None if value is None else str(value)
 
 
-def run_fields(run: Row) -> list[Block]:
-    """The run's own fields, in the units that its file wrote."""
+def run_fields(run: Row, linked: bool = True) -> list[Block]:
+    """The run's own fields, in the units that its file wrote. Once `linked`, its site may come from elsewhere."""
     lines, units = json.loads(run["field_lines"] or "{}"), json.loads(run["written_units"] or "{}")
     rows = []
-    for field in (field for field in RUNS.stored if field.name != "site_id"):
+    for field in (field for field in RUNS.stored if not (linked and field.name == "site_id")):
         below = run[NON_DETECTS[field.name]] if field.name in NON_DETECTS else None
         unit = _unit(field, units)
         if (text := shown_value(field, run[field.column] if below is None else below, unit)) is not None:

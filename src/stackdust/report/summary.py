@@ -61,7 +61,7 @@ def emission_rate(test: Row, run: Row | None = None) -> str | None:
         return None
     figures = (row["emission_rate_g_h"], row["emission_rate_uncertainty_g_h"], test["rate_limit_g_h"])
     value, uncertainty, limit = (in_unit(figure, "g/h", unit) for figure in figures)
-    return f"{stated(value, uncertainty, limit, bool(row['below_lod']))} {pretty_unit(unit)}"
+    return f"{stated(value, uncertainty, limit, bool(row['below_lod'] or row.get('below_blank')))} {pretty_unit(unit)}"
 
 
 def approval_in_words(test: Row) -> str:

@@ -43,12 +43,14 @@ def understood(evidence: Evidence, tables: Frames) -> list[Block]:
             place(sheet["path"], sheet["sheet"], None), _records(evidence, sheet, _KINDS[sheet["kind"]]), 1
         )
     problems = [Paragraph(problem_line(row)) for row in tables["problems"].to_dicts()]
+    invalid = [f"{run['test_id']}/{run['run']}" for run in tables["runs"].filter(status="invalid").to_dicts()]
     return [
         *blocks,
         *section("Results so far", _results(tables), 1),
         *section("Labels that are not known", _suggestions(sheets), 1),
         Heading("Problems"),
-        *(problems or [Paragraph("None.")]),
+        *(problems or [Paragraph("None in the files.")]),
+        *[Paragraph(f"INVALID, as shown above: run {', '.join(invalid)}.")] * bool(invalid),
     ]
 
 
@@ -59,7 +61,7 @@ def _records(evidence: Evidence, sheet: Row, kind: RecordKind) -> list[Block]:
     if kind is RUNS:
         for run in ({**row, "written_units": sheet["units"]} for row in shown):
             points = evidence.records["points"].filter(source=sheet["source"], run_line=run["source_line"])
-            blocks += [*readings.run_fields(run), *readings.point_readings(run, points.to_dicts())]
+            blocks += [*readings.run_fields(run, linked=False), *readings.point_readings(run, points.to_dicts())]
     else:
         columns = [
             (f"{f.name} [{pretty_unit(f.unit)}]" if f.unit else f.name, "n" if f.type == "number" else "t")

@@ -254,7 +254,7 @@ def _plane(dossier: Dossier, stack: Row) -> list[Block]:
 
 def _audit(dossier: Dossier) -> list[Block]:
     agreement = {True: "agrees", False: "DIFFERS", None: "not checked"}
-    ordered = sorted(dossier.get("audit_findings", []), key=lambda finding: finding["agrees"] is not False)
+    ordered = sorted(dossier["audit_findings"], key=lambda finding: finding["agrees"] is not False)
     rows = [
         (
             f["run"] or "test",

@@ -15,6 +15,10 @@ _WIDTH, _COLUMNS = 22, 7
 _ROW_PX, _ROW_PT = 20, 15
 
 
+def _aligned(kind: str) -> dict[str, object]:
+    return {"align": "right", "indent": 1} if kind == "n" else {"align": "left"}
+
+
 class _Sheet:
     def __init__(self, workbook: Any, name: str, document: Document) -> None:
         self._book, self._row = workbook, 0
@@ -49,15 +53,15 @@ class _Sheet:
         self._row += int(min(image.height, tallest_px) / _ROW_PX) + 1
 
     def _grid(self, grid: Grid) -> None:
-        header = self._book.add_format({"bold": True, "bg_color": "#e9eef2", "text_wrap": True, "valign": "top"})
-        for column, title in enumerate(grid.header):
-            self._sheet.write_string(self._row, column, title, header)
+        header = {"bold": True, "bg_color": "#e9eef2", "text_wrap": True, "valign": "top"}
+        for column, (title, kind) in enumerate(zip(grid.header, grid.kinds, strict=True)):
+            self._sheet.write_string(self._row, column, title, self._book.add_format(header | _aligned(kind)))
         for row in grid.rows:
             self._row += 1
             for column, (cell, kind) in enumerate(zip(row, grid.kinds, strict=True)):
                 style = {
                     "valign": "top",
-                    "align": "right" if kind == "n" else "left",
+                    **_aligned(kind),
                     "text_wrap": kind != "n" and column < len(row) - 1,
                 }
                 if kind == "n" and (number := re.fullmatch(r"-?\d+(\.\d+)?", cell)):

@@ -2,6 +2,10 @@
 
 from stackdust.schemas.fields import Column, Type
 
+VERDICTS = ("exceeded", "inconclusive", "no_valid_result", "pending", "no_limit", "compliant")
+WORST_FIRST = f"list_position({list(VERDICTS)}, verdict)"
+"""SQL that orders by verdict."""
+
 _STANDARD = "at the permit's reference temperature and pressure, else the method's"
 
 _DECLARED: dict[Type, dict[str, str]] = {

@@ -8,7 +8,7 @@
 -- undecided_test_id: The latest test, if it is newer and not decided.
 -- undecided_verdict: That test's verdict.
 -- undecided_exceedance: Some newer test that is not decided has a run above a limit.
--- doubtful_test_id: The latest newer test that casts doubt: it is neither decided nor pending, has a run above a limit, or waits on an error.
+-- doubtful_test_id: The latest newer test that casts doubt: it is neither decided nor pending, has a run above a limit, or waits on an error. Failing that, a newer test that may be this stack's but has no site, or the latest test if it is dated in the future.
 -- last_exceeded_on: The day of the latest test that exceeded a limit.
 -- next_test_due: The permit's interval after the latest decided test, else after the permit's start; NULL if the last permit ended first.
 -- overdue: The next test was due before today (UTC); NULL if none is due.
@@ -42,7 +42,11 @@ WITH numbered AS (
         s.site_id, s.stack_id, d.test_id, d.tested_on, d.verdict, d.pct_of_limit, d.origin,
         u.test_id AS undecided_test_id, u.verdict AS undecided_verdict,
         coalesce(a.exceedance_age < coalesce(a.decided_age, a.exceedance_age + 1), false) AS undecided_exceedance,
-        CASE WHEN a.doubtful_age < coalesce(a.decided_age, a.doubtful_age + 1) THEN a.doubtful_test_id END AS doubtful_test_id,
+        CASE
+            WHEN a.doubtful_age < coalesce(a.decided_age, a.doubtful_age + 1) THEN a.doubtful_test_id
+            WHEN n.test_id IS NOT NULL AND coalesce(n.tested_on >= d.tested_on, true) THEN n.test_id
+            WHEN d.tested_on > {today} + 1 THEN d.test_id
+        END AS doubtful_test_id,
         a.last_exceeded_on,
         CAST(coalesce(d.tested_on, p.valid_from) + {test_interval} AS DATE) AS due_on,
         CASE WHEN NOT p.expired OR due_on <= p.valid_to THEN due_on END AS next_test_due
@@ -51,6 +55,8 @@ WITH numbered AS (
     LEFT JOIN numbered AS d ON d.stack_id = s.stack_id AND d.site_id IS NOT DISTINCT FROM s.site_id AND d.age = a.decided_age
     LEFT JOIN (SELECT * FROM numbered WHERE age = 1 AND verdict NOT IN ('compliant', 'exceeded')) AS u
         ON u.stack_id = s.stack_id AND u.site_id IS NOT DISTINCT FROM s.site_id
+    LEFT JOIN (SELECT * FROM numbered WHERE age = 1 AND site_id IS NULL AND verdict = 'pending') AS n
+        ON n.stack_id = s.stack_id AND s.site_id IS NOT NULL
     LEFT JOIN present_permits AS p ON p.stack_id = s.stack_id AND p.site_id IS NOT DISTINCT FROM s.site_id
 )
 SELECT * EXCLUDE (due_on), next_test_due < {today} AS overdue

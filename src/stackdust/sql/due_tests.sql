@@ -11,14 +11,15 @@ WITH starts AS (
     UNION ALL
     SELECT site_id, stack_id, min(valid_from), false FROM permits GROUP BY site_id, stack_id
 ), spans AS (
-    SELECT *, lead(day) OVER (PARTITION BY site_id, stack_id ORDER BY day, tested) AS next_tested_on FROM starts
+    SELECT *, lead(day) OVER in_turn AS next_tested_on FROM starts
+    WINDOW in_turn AS (PARTITION BY site_id, stack_id ORDER BY day, tested)
+    QUALIFY bool_or(NOT tested) OVER in_turn
 ), candidates AS (
     SELECT s.site_id, s.stack_id, s.day, s.tested, s.next_tested_on, CAST(s.day + {test_interval} AS DATE) AS due_on,
         p.valid_from, p.valid_to
     FROM spans AS s
     JOIN permits AS p ON p.stack_id = s.stack_id AND p.site_id IS NOT DISTINCT FROM s.site_id
         AND p.valid_from <= greatest(s.day, coalesce(s.next_tested_on, {today})) AND s.day <= coalesce(p.valid_to, s.day)
-        AND s.day >= (SELECT min(valid_from) FROM permits AS f WHERE f.stack_id = s.stack_id AND f.site_id IS NOT DISTINCT FROM s.site_id)
 ), ranked AS (
     SELECT *, coalesce(due_on > valid_to, false) OR EXISTS (
         SELECT 1 FROM permits AS p WHERE p.stack_id = c.stack_id AND p.site_id IS NOT DISTINCT FROM c.site_id

@@ -2,7 +2,7 @@
 -- site_id, site_name, stack_id, stack_name
 -- state: The most urgent of in_breach, in_doubt, overdue and drifting; else untested or compliant.
 -- in_breach: Its latest decided test exceeded a limit.
--- in_doubt: A newer test is inconclusive, has no valid result or no limit, or is pending on an error or with a run above a limit.
+-- in_doubt: A newer test is inconclusive, has no valid result or no limit, or is pending on an error or with a run above a limit; or a test has no site or a future date.
 -- overdue: Its next test is overdue.
 -- drifting: Its results are rising.
 -- test_id: The latest decided test.

@@ -5,6 +5,7 @@ from datetime import date
 from typing import TypeAlias
 
 from stackdust.schemas.errors import StackdustError
+from stackdust.schemas.tables import TABLES
 from stackdust.warehouse.connection import Connection, Row, rows
 
 Dossier: TypeAlias = dict[str, list[Row]]
@@ -75,7 +76,10 @@ def approved_dossier(connection: Connection, test_id: str, version: int) -> Doss
         known = f"its last approved version is {len(approvals)}" if approvals else "it has never been approved"
         raise StackdustError(f"Test {test_id} has no version {version}: {known}.")
     approval = approvals[version - 1]
-    dossier: Dossier = json.loads(approval["snapshot"])
+    dossier: Dossier = {name: [] for name in QUERIES} | json.loads(approval["snapshot"])
+    # A snapshot lacks the columns that later releases have added.
+    for name in dossier.keys() & TABLES.keys():
+        dossier[name] = [dict.fromkeys(TABLES[name].schema) | row for row in dossier[name]]
     dossier["tests"][0] |= {
         "approval": "approved",
         **{name: approval[name] for name in ("approval_version", "approved_by", "approved_at")},
