@@ -3,9 +3,9 @@ from datetime import date
 
 import pytest
 
-from stackdust.cli import plan
 from stackdust.home.layout import Home
 from stackdust.operations.planning.basis import basis_of, find_stack
+from stackdust.operations.planning.plan import plan
 from stackdust.rules.shelf import load_shelf
 from stackdust.warehouse.connection import reading
 from tests.support import Case, a_permit, exact_but, files_of, ingest, write

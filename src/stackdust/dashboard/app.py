@@ -15,6 +15,7 @@ from stackdust.dashboard.filters import BadAddressError, Filters
 from stackdust.dashboard.reader import Reader
 from stackdust.home.layout import Home
 from stackdust.report import figures, html, readings, summary
+from stackdust.schemas.columns import VERDICTS
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import reading
 from stackdust.warehouse.exports import json_value
@@ -34,7 +35,7 @@ def create_app(home: Home, access: Access | None = None) -> FastAPI:
         moment=readings.moment,
         stack_address=filters.stack_address,
         test_address=filters.test_address,
-        verdicts=filters.VERDICTS,
+        verdicts=VERDICTS,
     )
     style = html.document_style() + (_HERE / "dashboard.css").read_text(encoding="utf-8")
 

@@ -86,7 +86,7 @@ def _in_two_visits(samples: pl.DataFrame) -> pl.DataFrame:
 def hidden_breaches(
     tests: pl.DataFrame, samples: pl.DataFrame, means: pl.DataFrame, terms: pl.DataFrame
 ) -> pl.DataFrame:
-    """For each test that may have one, the reason as `hidden`. `means` are the uncertainties of the valid runs' means."""
+    """The reason, as `hidden`, for each test that may have one. `means` holds U of the valid runs' mean."""
     found = (
         _in_failed_runs(samples, terms),
         _in_unclaimed_dust(tests, samples.filter(VALID), means),

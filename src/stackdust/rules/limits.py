@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import polars as pl
 from polars import col
 
-from stackdust.rules.decision import VERDICTS, in_words, rank
+from stackdust.rules.decision import RANK_NAMES, in_words, rank
 from stackdust.schemas.expressions import at_most, whole_mean
 from stackdust.schemas.units import pretty_unit, units_of
 
-NAMED_RANK = col("rank").replace_strict(VERDICTS, default=None, return_dtype=pl.String)
+NAMED_RANK = col("rank").replace_strict(RANK_NAMES, default=None, return_dtype=pl.String)
 EACH = col("judged_over") == "each"
 
 

@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from stackdust.rules.decision import COMPLIANT, INCONCLUSIVE, VERDICTS
+from stackdust.rules.decision import COMPLIANT, INCONCLUSIVE, RANK_NAMES
 from stackdust.rules.limits import ABOVE_A_LIMIT, EACH, LIMITED, NAMED_RANK, worst
 from stackdust.rules.verdicts import first_that_fits
 from stackdust.schemas.expressions import whole_mean
@@ -66,7 +66,7 @@ def judge_reported(tests: pl.DataFrame, reported: pl.DataFrame) -> pl.DataFrame:
         (col("verdict"), pl.when(col("verdict").is_in(["pending", "no_limit"])).then("verdict_reason")),
         (pl.lit("no_valid_result"), pl.when(~has_result).then(pl.lit("Its report gives no concentration or rate."))),
         (
-            pl.lit(VERDICTS[INCONCLUSIVE]),
+            pl.lit(RANK_NAMES[INCONCLUSIVE]),
             pl.when(lacks_runs).then(pl.lit("The permit judges each run, and its report gives only the mean.")),
         ),
         (NAMED_RANK, col("reason")),

@@ -6,7 +6,7 @@ import polars as pl
 from polars import col
 
 from stackdust.metrology.budgets import uncertainty_of_means
-from stackdust.rules.decision import COMPLIANT, INCONCLUSIVE, VERDICTS
+from stackdust.rules.decision import COMPLIANT, INCONCLUSIVE, RANK_NAMES
 from stackdust.rules.hidden import hidden_breaches
 from stackdust.rules.limits import ABOVE_A_LIMIT, NAMED_RANK, worst
 from stackdust.rules.status import VALID
@@ -71,7 +71,7 @@ def judge_tests(tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame)
             pl.when(col("valid_from").is_null()).then(no_permit),
         ),
         (pl.lit("no_valid_result"), pl.when(col("valid_runs") < col("runs_needed")).then(too_few)),
-        (pl.lit(VERDICTS[INCONCLUSIVE]), pl.when(col("rank") == COMPLIANT).then("hidden")),
+        (pl.lit(RANK_NAMES[INCONCLUSIVE]), pl.when(col("rank") == COMPLIANT).then("hidden")),
         (NAMED_RANK, col("reason")),
     )
     return first_that_fits(tests, ladder).drop("rank", "reason", "hidden", "waiting")
