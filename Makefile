@@ -4,7 +4,7 @@ DEMO := stackdust-demo
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraints constraints.txt
 
-.PHONY: setup demo dev bench mutants test lint docs pins clean
+.PHONY: setup demo dev bench mutants wheel installed test lint docs pins clean
 
 setup: $(VENV)/installed
 
@@ -33,6 +33,12 @@ bench: setup
 
 mutants: setup
 	$(BIN)/python -m tools.mutation $(FILES)
+
+wheel: $(BIN)/uv
+	$(BIN)/uv build --quiet
+
+installed: setup
+	$(BIN)/python -m tools.try_install $(FROM)
 
 test: setup
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal --quiet
