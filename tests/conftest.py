@@ -1,4 +1,5 @@
 import os
+import shutil
 
 import pytest
 
@@ -51,6 +52,14 @@ def cli(monkeypatch, capsys):
         return ended.value.code, printed.out + printed.err
 
     return run
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    """A working folder with the examples, as a reader of the manual has."""
+    shutil.copytree(support.ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
 
 
 @pytest.fixture(scope="session")

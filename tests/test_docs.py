@@ -1,21 +1,41 @@
 import re
+import shutil
 
 import pytest
+import typer
 
+from stackdust.cli.main import app
+from stackdust.home.layout import Home
 from stackdust.home.settings import HomeSettings
 from stackdust.reading.settings import check_settings
 from stackdust.rules.shelf import load_shelf
 from stackdust.schemas.toml import parse_toml, validated
 from stackdust.warehouse.connection import reading
+from tests.manual import PAGES, blocks, commands, follow
 from tests.reading.helpers import read, said
 from tests.support import ROOT
 from tools.generate_docs import pages
 
 
 def examples(page, language):
-    found = re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+    found = blocks(page, language)
     assert found
     return found
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if list(commands(p))], ids=lambda page: page.name)
+def test_every_command_has_the_options_that_it_is_shown_with(page):
+    group = typer.main.get_command(app)
+    for (name, *arguments), _ in commands(page):
+        assert group.commands[name].make_context(name, arguments).args == []
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if list(commands(p, "sh")) and p.name != "dashboard.md"], ids=lambda page: page.name
+)
+def test_the_commands_of_a_page_run_on_the_examples(page, cli, clone, reference_home):
+    shutil.copytree(reference_home.root, Home.at().root)
+    assert follow(page, cli)
 
 
 def test_the_generated_pages_are_up_to_date():
@@ -43,7 +63,7 @@ def test_each_example_of_settings_is_sound():
 
 
 def test_every_link_between_pages_leads_somewhere():
-    for page in (*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")):
+    for page in (*PAGES, ROOT / "examples" / "README.md"):
         for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
             if anchor:

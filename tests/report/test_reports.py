@@ -1,7 +1,6 @@
 import io
 import random
 
-import openpyxl
 import pypdf
 import pytest
 
@@ -12,23 +11,8 @@ from stackdust.report.pdf import as_pdf
 from stackdust.schemas import inputs
 from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.writing import csv_of
+from tests.report.helpers import text_of
 from tests.support import COATING, QUARRY, ROOT, Case, a_run, exact_but, files_of, published, reference, runs_of
-
-
-def text_of(path):
-    if path.suffix == ".pdf":
-        text = " ".join(page.extract_text() for page in pypdf.PdfReader(path).pages)
-    elif path.suffix == ".xlsx":
-        text = " ".join(
-            str(cell)
-            for sheet in openpyxl.load_workbook(path)
-            for row in sheet.values
-            for cell in row
-            if cell is not None
-        )
-    else:
-        text = path.read_text().replace("&#39;", "'").replace("&lt;", "<")
-    return " ".join(text.replace("\u200b", "").split())
 
 
 @pytest.fixture

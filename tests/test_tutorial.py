@@ -1,0 +1,34 @@
+"""Two clients through a year, by the tutorial's own commands.
+
+Every run draws 1.0732 m³ at 20 °C, which is 1 m³ at 0 °C. NORTH's oxygen factor is (21 − 6) / (21 − 9) = 1.25.
+"""
+
+import pytest
+
+from stackdust.home.layout import Home
+from tests.manual import follow
+from tests.report.helpers import text_of
+from tests.support import published
+
+
+def test_the_tutorials_year_ends_as_by_hand(cli, clone):
+    assert follow("tutorial.md", cli) == 20
+    year = published(Home.at())
+    assert year.problems == []
+    assert {test["test_id"]: test["concentration_mg_m3"] for test in year.rows("tests")} == pytest.approx(
+        {"N-1": 1.25 * (11.2 + 12) / 2, "S-1": 64, "S-2": 19}, rel=1e-4
+    )
+    assert [row["verdict"] for row in year.rows("result_history", test_id="N-1")] == [
+        *("pending", "pending"),
+        *("inconclusive", "compliant", "exceeded"),
+    ]
+    # SOUTH's gas flows at 11.13 m/s, which is 27,790 m³/h when dry at 0 °C, for 4,000 h.
+    assert year.one("annual_emissions", site_id="SOUTH")["emitted_kg"] == pytest.approx(41.5 * 27_790 * 4e-3, rel=1e-3)
+    for name, expected in {
+        "N-1-amended.pdf": ["replaces version 1", "registers/permit-variation.csv", "verdict compliant exceeded"],
+        "N-1-first.pdf": ["no longer holds", "within the limit of 20"],
+        "NORTH-2025.pdf": ["Exceeded: 1. Not decided: 0. Missed or late: 0.", "approved, version 2"],
+        "SOUTH-2025.pdf": ["Compliance tests in 2025: 2. Exceeded: 1.", "above the limit of 50"],
+    }.items():
+        text = text_of(clone / name)
+        assert [words for words in expected if words not in text] == [], name
