@@ -6,6 +6,7 @@ from datetime import time
 import openpyxl
 import pytest
 
+from stackdust.reading.evidence import read_loose
 from tests.reading.helpers import RUN_1, errors, read, said, xls, xlsx
 
 LEAK = "leak_pre,0.09,L/min"
@@ -57,6 +58,28 @@ def test_a_summary_is_no_point(word):
 def test_a_permits_oxygen_under_another_label_is_used_or_warned_of(label, used):
     records = read(f"{','.join(PERMIT)},{label}\nA1,2020-01-01,50,dry,0,11\n")
     assert (records["permits"]["reference_o2_pct"][0], "reference_o2" in messages(records)) == (used, used is None)
+
+
+@pytest.mark.parametrize("word", ["POST", "Mass", "O2", "Area", "Line", "end", "Weight"])
+@pytest.mark.parametrize("name", ["test_id", "site_id", "stack_id", "run", "filter_id", "rinse_id", "team"])
+def test_an_id_may_spell_a_field(name, word):
+    own = f"{name},{word},\n"
+    fields = {"test_id": "T", "stack_id": "A", "run": "1", "start": "2020-01-01 09:00", "meter_factor": "1"}
+    others = "".join(f"{label},{value},\n" for label, value in fields.items() if label != name)
+    table = "line,point,dp [Pa],stack_temperature [°C]\nA,1,50,90\nA,2,60,90\n"
+    sheets = (
+        own + others,
+        others + own,
+        own + "Operator,Bo\n" + others + table,
+        others + own + table,
+        others + table + own,
+    )
+    records = read_loose({f"{n}.csv": sheet.encode() for n, sheet in enumerate(sheets)}).records
+    assert (errors(records), records["runs"][name].to_list()) == ([], [word] * len(sheets))
+
+
+def test_two_columns_of_ids_are_still_a_table():
+    assert read("site_id,stack_id\nS,A1\nPort,A2\n")["stacks"]["stack_id"].to_list() == ["A1", "A2"]
 
 
 def test_a_site_may_be_named_like_a_field():

@@ -8,7 +8,7 @@ from stackdust.reading.labels import Label, key_of
 from stackdust.reading.numerals import is_number
 from stackdust.reading.settings import Settings
 from stackdust.reading.sheet import DASHES, Findings
-from stackdust.schemas.inputs import FIELDS
+from stackdust.schemas.inputs import FIELDS, RUNS
 from stackdust.schemas.units import UNITS, find_unit
 
 _SUMMARY_WORDS = {
@@ -22,6 +22,21 @@ _ID = re.compile(r"[^\d]*\d.*|")
 _LONGEST_SYMBOL = 5
 LABELLED_CELLS = 3
 """A label, its value and its unit."""
+
+
+def _is_field_line(rows: list[list[str]], index: int, settings: Settings) -> bool:
+    """`rinse_id,POST` is a label and its value, though the value spells a field too. A header has rows under it."""
+    first, *values = labels = settings.labels([cell for cell in rows[index] if cell])
+    field = RUNS.by_name.get(first.name or "")
+    if not field or field.type == "number" or len(labels) > LABELLED_CELLS or any(value.unit for value in values):
+        return False
+    if len(values) == 1 and field.name not in ("test_id", "site_id", "stack_id", "run"):
+        return True
+    below = rows[index + 1 : index + 6]
+    if not below:
+        return index > 0
+    labelled = sum(bool(settings.label(next(filter(None, row))).name) for row in below)
+    return 2 * labelled > len(below) or _is_header(below[0], settings)
 
 
 def _is_header(row: list[str], settings: Settings) -> bool:
@@ -39,7 +54,7 @@ def _is_header(row: list[str], settings: Settings) -> bool:
 
 def header_index(rows: list[list[str]], settings: Settings) -> int | None:
     for index, row in enumerate(rows):
-        if _is_header(row, settings):
+        if _is_header(row, settings) and not _is_field_line(rows, index, settings):
             return index
     # With labels that we do not know: a row of words over a row with a number, after the last known label.
     labelled = [index for index, row in enumerate(rows) if settings.label(row[0]).name]
@@ -73,7 +88,7 @@ def table_rows(
             continue
         label = settings.label(first) if first[0].isalpha() else None
         if label and label.name and _is_label_below(row, label, names[0], width, settings):
-            if not _is_header(row, settings):
+            if not _is_header(row, settings) or _is_field_line(rows, index, settings):
                 listed.append(index)
             elif [settings.label(c) for c in row if c] != [settings.label(c) for c in rows[header] if c]:
                 message = "a second table starts here; a file or sheet holds one. Move it to its own."
