@@ -70,7 +70,7 @@ def serving(*command):
             yield ask
         finally:
             server.send_signal(signal.SIGINT)
-    assert server.returncode in (0, 130), server.returncode
+    assert server.returncode == 0, server.returncode
 
 
 def eventually(question):

@@ -1,6 +1,7 @@
 """`stackdust dashboard`."""
 
 import os
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -28,7 +29,7 @@ def dashboard(
 
     app = create_app(Home.at(home), Access.of(host, os.environ.get(PASSWORD_VARIABLE), allow_host or ()))
     warm_up()
-    with bound(host, port) as listener:
+    with bound(host, port) as listener, suppress(KeyboardInterrupt):
         show(
             f"The dashboard is at http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}. "
             f"Stop with Ctrl-C."

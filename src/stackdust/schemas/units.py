@@ -65,6 +65,8 @@ UNITS = (
     Unit("µg", "mass", 1e-6, "ug mcg"),
     Unit("kg", "mass", 1000, suffix="kg"),
     Unit("lb", "mass", _POUND_G, "lbs"),
+    Unit("oz", "mass", _POUND_G / 16, "ounce ounces"),
+    Unit("grain", "mass", _GRAIN_G, "grains"),  # Not `gr`, which many write for grams.
     Unit("m", "length", 1, "metre metres meter meters", suffix="m"),
     Unit("mm", "length", 1e-3, suffix="mm"),
     Unit("cm", "length", 1e-2),
