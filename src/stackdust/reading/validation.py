@@ -12,6 +12,7 @@ from stackdust.schemas.units import Unit, convert, units_of
 
 def validate(kind: RecordKind, frame: pl.DataFrame, readings: dict[int, SheetReading]) -> None:
     """Add an error to the findings of each sheet that has an impossible row in the frame."""
+    from pandera.config import ValidationDepth, config_context
     from pandera.errors import SchemaErrors
 
     from stackdust.schemas.impossible import OUT_OF_BOUNDS, REQUIRED, pandera_schema
@@ -19,7 +20,9 @@ def validate(kind: RecordKind, frame: pl.DataFrame, readings: dict[int, SheetRea
     if frame.is_empty():
         return
     try:
-        pandera_schema(kind).validate(frame, lazy=True)
+        # pandera's environment variables, set for some other program, would switch the checks off without a word.
+        with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
+            pandera_schema(kind).validate(frame, lazy=True)
     except SchemaErrors as errors:
         failures = errors.failure_cases.select("index", "column", "check").sort("index", maintain_order=True)
     else:
