@@ -54,6 +54,7 @@ def cut(table):
 
 BROKEN = {
     "shares add up": cut("uncertainty_budget"),
+    "add up to 100": changed("uncertainty_budget", share_pct=float("nan")),
     "has a source": changed("runs", source_sha256=pl.lit(None, pl.String)),
     "compliant without a limit and valid runs": changed("runs", status=pl.lit("unverified")),
     "compliant above its limit": changed("tests", pct_of_limit=col("pct_of_limit") * 2),

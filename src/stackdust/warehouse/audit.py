@@ -97,7 +97,7 @@ def _subjects(tables: Frames, ingested: Ingested) -> Frames:
     has_runs = (col("origin") == "reported") | ((col("valid") >= col("runs_needed")) & (col("pending") == 0))
     within = (col("pct_of_limit") <= 100 * (1 + 10 * TOLERANCE)) | (col("decision_rule") == "subtract_uncertainty")
     return {
-        "uncertainty_budget": shares.select("shares"),
+        "uncertainty_budget": shares.select(col("shares").fill_nan(0)),
         "runs": runs.select(
             run,
             col("status").fill_null(""),
@@ -159,7 +159,7 @@ def audit(tables: Frames, ingested: Ingested) -> pl.DataFrame:
             subject,
             [getattr(gx.expectations, e.kind)(column=e.column, meta={"says": e.says}, **e.arguments) for e in expected],
         )
-        # Great Expectations passes over nulls, and an invariant that cannot be evaluated has not held.
+        # Great Expectations passes over nulls and NaN, and an invariant that cannot be evaluated has not held.
         batch = whole.get_batch({"dataframe": frame.with_columns(col(pl.Boolean).fill_null(False)).to_pandas()})
         results = {r.expectation_config.meta["says"]: r for r in batch.validate(suite, result_format="BASIC").results}
         for expectation in expected:
