@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import shutil
+from datetime import timedelta
 
 import duckdb
 import openpyxl
@@ -16,6 +17,7 @@ from stackdust.reading.evidence import read_loose
 from stackdust.rules.shelf import load_shelf
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.audit import Ingested, audit
+from stackdust.warehouse.connection import reading
 from tests.support import BOILER, QUARRY, published, reference
 
 
@@ -129,6 +131,8 @@ def test_query_writes_every_format(cli, reference_home, tmp_path):
         "CREATE TABLE t AS SELECT 1",
         "COPY tests TO '{out}'",
         "EXPLAIN ANALYZE COPY tests TO '{out}'",
+        "COPY (PIVOT runs ON status) TO '{warehouse}' (USE_TMP_FILE false)",
+        "INSERT INTO tests BY NAME SELECT test_id FROM (PIVOT runs ON status)",
         "SELECT 1; DROP TABLE runs",
         "SELEC",
         "SELECT nothing FROM tests",
@@ -137,7 +141,8 @@ def test_query_writes_every_format(cli, reference_home, tmp_path):
 )
 def test_query_changes_nothing_and_fails_with_a_message(cli, reference_home, tmp_path, sql):
     before = reference_home.warehouse.read_bytes()
-    status, printed = cli("query", sql.format(out=tmp_path / "out.csv"), "--home", reference_home.root)
+    sql = sql.format(out=tmp_path / "out.csv", warehouse=reference_home.warehouse)
+    status, printed = cli("query", sql, "--home", reference_home.root)
     assert (status, "unexpectedly" in printed, list(tmp_path.iterdir())) == (2, False, [])
     assert reference_home.warehouse.read_bytes() == before
 
@@ -146,3 +151,25 @@ def test_query_will_not_write_over_the_warehouse_or_run_without_one(cli, referen
     assert cli("query", SQL, "--home", reference_home.root, "--output", reference_home.warehouse)[0] == 2
     status, printed = cli("query", SQL, "--home", tmp_path)
     assert (status, "stackdust ingest" in printed) == (2, True)
+
+
+def test_query_runs_a_pivot(cli, reference_home):
+    sql = "PIVOT tests ON verdict USING count(*) GROUP BY test_id ORDER BY test_id"
+    status, printed = cli("query", sql, "--format", "csv", "--home", reference_home.root)
+    assert (status, printed.split()[:2]) == (0, ["test_id,compliant,no_limit", f"{BOILER},0,1"])
+
+
+def test_parquet_takes_intervals_and_repeated_names_and_says_what_it_cannot_take(cli, reference_home, tmp_path):
+    options = ("--output", tmp_path / "a.parquet", "--home", reference_home.root)
+    sql = "SELECT 1 a, 2 a, 3 a_1, TIMESTAMP '2020-01-02 01:30' - TIMESTAMP '2020-01-01' took, NULL::INTERVAL unknown"
+    assert cli("query", sql, *options)[0] == 0
+    assert pl.read_parquet(tmp_path / "a.parquet").to_dicts() == [
+        {"a": 1, "a_2": 2, "a_1": 3, "took": timedelta(hours=25.5), "unknown": None}
+    ]
+    status, printed = cli("query", "SELECT [INTERVAL 1 DAY]", *options)
+    assert (status, "Cast" in printed) == (2, True)
+
+
+def test_ctrl_c_during_a_query_is_an_interrupt_and_not_a_fault(reference_home):
+    with pytest.raises(KeyboardInterrupt), reading(reference_home.warehouse):
+        raise RuntimeError("Query interrupted")

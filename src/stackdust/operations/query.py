@@ -5,6 +5,9 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
+from itertools import count
+from typing import Any
 
 import duckdb
 
@@ -12,8 +15,10 @@ from stackdust.home.layout import Home
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import Connection, reading
 
-# PIVOT and temporary tables are CREATE statements; the warehouse itself is attached read-only.
-_READING = {duckdb.StatementType.SELECT, duckdb.StatementType.CREATE, duckdb.StatementType.EXPLAIN}
+_WRAPPING = {duckdb.StatementType.EXPLAIN, duckdb.StatementType.MULTI}
+"""These may hold a statement of any type. Whatever has a PIVOT in it is a MULTI."""
+# Temporary tables are CREATE statements; the warehouse itself is attached read-only.
+_READING = {duckdb.StatementType.SELECT, duckdb.StatementType.CREATE, *_WRAPPING}
 
 
 @contextmanager
@@ -25,9 +30,7 @@ def query(home: Home, sql: str) -> Iterator[Connection]:
             if not statements:
                 raise StackdustError("The query is empty. Try: SELECT * FROM tests")
             for statement in statements:
-                writes = statement.type == duckdb.StatementType.EXPLAIN and re.search(
-                    r"(?i)\b(copy|attach|export)\b", statement.query
-                )
+                writes = statement.type in _WRAPPING and re.search(r"(?i)\b(copy|attach|export)\b", statement.query)
                 if statement.type not in _READING or writes:
                     raise StackdustError(
                         "The warehouse is read-only, and only queries run here. To save a result, use --output."
@@ -37,11 +40,38 @@ def query(home: Home, sql: str) -> Iterator[Connection]:
             raise StackdustError(f"The query failed. {error}") from None
 
 
+def _distinct(names: list[str]) -> list[str]:
+    """A join repeats names, and Parquet's readers refuse a file that does."""
+    found: list[str] = []
+    for name in names:
+        others = (other for n in count(1) if (other := f"{name}_{n}") not in (*names, *found))
+        found.append(next(others) if name in found else name)
+    return found
+
+
+def _storable(column: Any) -> Any:
+    """Arrow cannot write an interval to Parquet, but can a duration. A month is 30 days, as in the other formats."""
+    import pyarrow
+
+    if not pyarrow.types.is_interval(column.type):
+        return column
+    durations = [
+        span and timedelta(days=30 * span.months + span.days, microseconds=span.nanoseconds // 1000)
+        for span in column.to_pylist()
+    ]
+    return pyarrow.array(durations, pyarrow.duration("us"))
+
+
 def as_parquet(result: Connection) -> bytes:
+    import pyarrow
     from pyarrow import parquet
 
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Arrow output on a DB-API result")
-        parquet.write_table(result.to_arrow_table(), content)
+        table: Any = result.to_arrow_table()
+    try:
+        parquet.write_table(pyarrow.table(list(map(_storable, table.columns)), _distinct(table.column_names)), content)
+    except pyarrow.ArrowNotImplementedError as error:
+        raise StackdustError(f"Parquet cannot hold a column of the result ({error}). Cast it to VARCHAR.") from None
     return content.getvalue()

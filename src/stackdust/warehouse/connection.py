@@ -50,7 +50,12 @@ def reading(path: Path) -> Iterator[Connection]:
         except duckdb.Error as error:
             raise StackdustError(f"{path} cannot be opened ({error}). `stackdust rebuild` makes it again.") from None
         connection.execute("USE warehouse; SET enable_external_access = false; SET lock_configuration = true")
-        yield connection
+        try:
+            yield connection
+        except RuntimeError as error:
+            if str(error) == "Query interrupted":  # All that DuckDB leaves of Ctrl-C.
+                raise KeyboardInterrupt from None
+            raise
 
 
 def rows(connection: Connection, sql: str, parameters: Sequence[object] | dict[str, object] = ()) -> list[Row]:
