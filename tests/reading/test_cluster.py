@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import ExitStack
 from datetime import date
+from unittest.mock import Mock
 
 import pytest
 
@@ -83,3 +84,22 @@ def test_reading_on_all_cores_gives_the_same(nights, clean, monkeypatch):
     for name, value in {"_WORTH_PROCESSES": 1, "CHUNK_FILES": 2, "_cores": lambda: 2}.items():
         monkeypatch.setattr(workers, name, value)
     assert_same_results(nights.drop(reference()).results(), clean)
+
+
+def test_a_result_arrives_however_slow_its_download():
+    def download(timeout):
+        if timeout < 3 * cluster.PATIENCE_S:
+            raise TimeoutError
+        return "records"
+
+    client = Mock(nthreads=Mock(return_value={"worker": 1}), wait_for_workers=Mock(side_effect=[None] * 5))
+    assert cluster._result(client, Mock(result=download)) == "records"
+
+
+def test_a_scheduler_that_hangs_is_given_up():
+    def hang(*_, callback_timeout=None, **__):
+        assert callback_timeout, "this would wait for ever"
+        raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        cluster._result(Mock(nthreads=hang, wait_for_workers=hang), Mock(result=Mock(side_effect=TimeoutError)))

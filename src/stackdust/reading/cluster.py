@@ -15,6 +15,7 @@ PATIENCE_S = 20.0
 """How long the scheduler may take to answer, or be without any worker."""
 CHUNK_FILES = 300
 _TASKS_PER_THREAD = 3
+_LOOK_S = 1.0
 
 
 def _read_there(chunk: list[File], version: str) -> Records:
@@ -23,12 +24,22 @@ def _read_there(chunk: list[File], version: str) -> Records:
     return read_batch(chunk)
 
 
+def _threads(client: Any) -> int:
+    """Dask's requests to a scheduler that has hung have no time limit unless given one."""
+    return sum(client.nthreads(callback_timeout=PATIENCE_S).values())
+
+
 def _result(client: Any, future: Any) -> Records:
     """A task whose worker dies is run again by Dask. With no worker left it would wait for ever."""
+    # The time limit covers the download too, which then starts over: a slow one needs ever longer.
+    download_s = PATIENCE_S
     while True:
+        done = future.done()
         try:
-            records: Records = future.result(timeout=1)
+            records: Records = future.result(timeout=download_s if done else _LOOK_S)
         except TimeoutError:
+            download_s *= 2 if done else 1
+            _threads(client)
             client.wait_for_workers(1, timeout=PATIENCE_S)
         else:
             return records
@@ -45,7 +56,7 @@ def _read(address: str, chunks: Iterable[list[File]]) -> Iterator[Records]:
                 waiting.append(
                     client.submit(_read_there, chunk[start : start + CHUNK_FILES], reader_version(), pure=False)
                 )
-            room = _TASKS_PER_THREAD * sum(client.nthreads().values())
+            room = _TASKS_PER_THREAD * _threads(client)
             while len(waiting) > room:
                 yield _result(client, waiting.popleft())
         while waiting:
@@ -67,7 +78,7 @@ def on_cluster(address: str) -> Mapper:
             yield from _read(address, chain([first], remaining))
         except Exception as error:  # Dask raises many kinds for a cluster that has gone.
             raise StackdustError(
-                f"Reading on the Dask cluster at {address} failed: {error or type(error).__name__}. "
+                f"Reading on the Dask cluster at {address} failed: {str(error) or type(error).__name__}. "
                 "The files are archived; ingest again, with or without --scheduler."
             ) from None
 
