@@ -21,10 +21,17 @@ from tests.support import COATING, QUARRY, REFERENCE, published, reference
 class Mailbox:
     def __init__(self):
         self.messages, self.up = [], True
+        self.recipients, self.password, self.goodbye = [], "sesame", "221 Bye"
+
+    async def handle_QUIT(self, server, session, envelope):
+        return self.goodbye
 
     async def handle_DATA(self, server, session, envelope):
         if not self.up:
             return "451 Try again later"
+        if b"unwelcome" in envelope.content:
+            return "554 Content rejected"
+        self.recipients += envelope.rcpt_tos
         self.messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
         return "250 OK"
 
@@ -41,7 +48,8 @@ def mailbox(home, monkeypatch):
         ready_timeout=60,
         auth_require_tls=False,
         server_hostname="localhost",
-        authenticator=lambda *call: AuthResult(success=call[-1].password == b"sesame", handled=False),
+        authenticator=lambda *call: AuthResult(success=call[-1].password == box.password.encode(), handled=False),
+        data_size_limit=50_000,
     )
     server.start()
     home.root.mkdir(exist_ok=True)
@@ -59,9 +67,10 @@ def webhook(monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            if server.status == 200:
+            status = 413 if "unwelcome" in body["text"] else server.status
+            if status == 200:
                 server.received.append((self.headers["Authorization"], body))
-            self.send_response(server.status)
+            self.send_response(status)
             self.send_header("Location", "/elsewhere")
             self.end_headers()
 
@@ -157,3 +166,41 @@ def test_a_night_run_without_the_webhooks_address_keeps_its_digest_for_it(nights
         assert "its digest waits" in announce_night(nights.home).text
     announce_night(nights.home)
     assert [QUARRY in body["text"] for _, body in webhook.received] == [False, True, False]
+
+
+def test_a_mail_that_was_taken_is_not_sent_again_when_the_goodbye_fails(home, mailbox):
+    mailbox.goodbye = "421 Shutting down"
+    assert announce_failure(home, "A fault.").sections == []
+    assert (len(mailbox.messages), list(home.digests.glob("waiting-*"))) == (1, [])
+
+
+def test_a_password_may_have_any_letters(home, mailbox, monkeypatch):
+    monkeypatch.setenv("STACKDUST_SMTP_PASSWORD", "hasło")
+    assert "email failed ((535" in announce_failure(home, "A fault.").text
+    mailbox.password = "hasło"
+    announce_failure(home, "Another.")
+    assert len(mailbox.messages) == 2
+
+
+@pytest.mark.parametrize("cause", ["unwelcome", "unwelcome " * 6000], ids=["content", "size"])
+def test_a_refused_digest_does_not_hold_up_later_ones(home, mailbox, webhook, cause):
+    announce_failure(home, cause)
+    text = announce_failure(home, "A fault.").text
+    assert (len(mailbox.messages), len(webhook.received), len(list(home.digests.glob("waiting-*")))) == (1, 1, 1)
+    assert ("email refused" in text, "webhook refused" in text) == (True, True)
+
+
+def test_a_malformed_address_is_named_and_a_semicolon_loses_no_recipient(home, mailbox):
+    sound = home.settings.read_text()
+    home.settings.write_text(sound.replace("a@example.org", "a@"))
+    assert "malformed address" in announce_failure(home, "A fault.").text
+    home.settings.write_text(sound.replace("a@example.org", "a@example.org; b@example.org;"))
+    announce_failure(home, "Another.")
+    assert mailbox.recipients == ["a@example.org", "b@example.org"] * 2
+
+
+def test_a_password_in_the_webhooks_address_is_not_shown(home, monkeypatch):
+    monkeypatch.setenv("STACKDUST_WEBHOOK_URL", "http://night:secret@127.0.0.1/")
+    monkeypatch.setenv("no_proxy", "*")
+    text = announce_failure(home, "A fault.").text
+    assert ("webhook failed" in text, "secret" in text) == (True, False)

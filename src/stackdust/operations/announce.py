@@ -8,7 +8,7 @@ from stackdust.home.durable import write_whole
 from stackdust.home.layout import Home, now
 from stackdust.home.settings import HomeSettings, settings_of
 from stackdust.operations import digest as digests
-from stackdust.operations.delivery import WEBHOOK_URL, Message, PartlyDeliveredError, Ways, channels
+from stackdust.operations.delivery import WEBHOOK_URL, Message, PartlyDeliveredError, Ways, channels, refuses_only_this
 from stackdust.operations.digest import Digest, Section
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import reading, rows
@@ -90,7 +90,7 @@ def _sent(home: Home, digest: Digest, settings: HomeSettings, fault: str | None,
 
 
 def _send(message: Message, sent: list[str], ways: Ways) -> list[str]:
-    """Try each way that has not had the message, noting it in `sent`. A way that fails is dropped for tonight."""
+    """Try each way that has not had the message, noting it in `sent`. A way that is down is dropped for tonight."""
     faults = []
     for name in [name for name in ways if name not in sent]:
         try:
@@ -100,8 +100,13 @@ def _send(message: Message, sent: list[str], ways: Ways) -> list[str]:
             sent.append(name)
             faults.append(f"{name}: {error}; the others have it.")
         except (OSError, ValueError, HTTPException) as error:
-            del ways[name]
-            faults.append(f"{name} failed ({error}); it is tried again after the next night.")
+            if refuses_only_this(error):
+                faults.append(
+                    f"{name} refused `{message['subject']}` ({error}); it is tried again after the next night."
+                )
+            else:
+                del ways[name]
+                faults.append(f"{name} failed ({error}); it is tried again after the next night.")
     return faults
 
 
