@@ -2,10 +2,18 @@ import errno
 import json
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import duckdb
 import pytest
-from dagster import AssetCheckKey, AssetKey, DagsterEventType, DagsterInstance, ResourceDefinition
+from dagster import (
+    AssetCheckKey,
+    AssetKey,
+    DagsterEventType,
+    DagsterExecutionInterruptedError,
+    DagsterInstance,
+    ResourceDefinition,
+)
 
 from stackdust.assets import faults
 from stackdust.home.lock import writing
@@ -79,6 +87,21 @@ def test_a_passing_fault_is_retried(home, monkeypatch):
     assert len(list(home.archive.glob("*.zip"))) == 2
 
 
+@pytest.mark.parametrize(
+    ("mishap", "status", "says"),
+    [
+        (Mock(side_effect=OSError(errno.EIO, "I/O error")), 2, "stackdust: A file could not be read or written: I/O"),
+        (Mock(side_effect=DagsterExecutionInterruptedError), 130, ""),
+    ],
+)
+def test_a_lasting_fault_and_ctrl_c_end_a_night_without_a_trace(cli, home, monkeypatch, mishap, status, says):
+    monkeypatch.setattr(faults, "RETRY_WAIT_S", 0)
+    monkeypatch.setattr(stages, "archive", mishap)
+    monkeypatch.setattr("stackdust.pipelines.job.open_instance", lambda home: DagsterInstance.ephemeral())
+    ended, printed = cli("ingest", REFERENCE, "--home", home.root)
+    assert (ended, says in printed, 'File "' in printed) == (status, True, False)
+
+
 def test_the_code_location_has_its_graph_schedule_sensors_and_freshness(home):
     defs = definitions(Deployment(home, REFERENCE, Schedule(at="03:15", timezone="Europe/Warsaw")))
     graph = defs.resolve_asset_graph()
@@ -95,6 +118,7 @@ def test_the_code_location_has_its_graph_schedule_sensors_and_freshness(home):
         "RUNNING",
     )
     assert defs.resolve_sensor_def("new_files").default_status.name == "STOPPED"
+    assert {job.executor_def.name for job in defs.resolve_all_job_defs()} == {"in_process"}
 
 
 def test_the_daemons_night_holds_the_home_and_writes_its_digest(home):

@@ -4,7 +4,7 @@ import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dagster import RetryRequested
+from dagster import AssetExecutionContext, RetryRequested
 
 RETRIES = 2
 RETRY_WAIT_S = 5
@@ -21,6 +21,8 @@ def retrying_passing_faults() -> Iterator[None]:
         yield
     except Exception as error:
         cause = error if isinstance(error, OSError) else error.__cause__
-        if isinstance(cause, OSError) and cause.errno in _PASSING:
+        passing = isinstance(cause, OSError) and cause.errno in _PASSING
+        # The last try fails as itself: Dagster would put a stack trace in its place.
+        if passing and AssetExecutionContext.get().retry_number < RETRIES:
             raise RetryRequested(max_retries=RETRIES, seconds_to_wait=RETRY_WAIT_S) from error
         raise

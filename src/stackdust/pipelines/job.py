@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from dagster import (
     AssetSelection,
+    DagsterExecutionInterruptedError,
     Definitions,
     ResourceDefinition,
-    RetryRequested,
     define_asset_job,
     in_process_executor,
     load_assets_from_modules,
@@ -29,14 +29,18 @@ nightly = define_asset_job(
     JOB,
     AssetSelection.all(),
     description="Archives the inbox, computes and judges every test, audits the results and publishes them.",
-    # Frames pass from asset to asset in memory, so the job runs whole and in one process.
-    executor_def=in_process_executor,
 )
 
 
 def core_definitions(night: ResourceDefinition) -> Definitions:
     assets = load_assets_from_modules([intake, results, publishing])
-    return Definitions(assets=assets, jobs=[nightly], resources={"night": night, "io_manager": mem_io_manager})
+    return Definitions(
+        assets=assets,
+        jobs=[nightly],
+        resources={"night": night, "io_manager": mem_io_manager},
+        # Frames pass from asset to asset in memory. That holds too for the job behind the UI's "Materialize all".
+        executor=in_process_executor,
+    )
 
 
 def _execute(night: Night) -> None:
@@ -49,7 +53,7 @@ def _execute(night: Night) -> None:
 
 
 def _cause(error: BaseException) -> BaseException:
-    wrapped = isinstance(error, RetryRequested) or type(error).__module__.startswith("dagster")
+    wrapped = type(error).__module__.startswith("dagster")
     return _cause(error.__cause__) if wrapped and error.__cause__ else error
 
 
@@ -60,6 +64,8 @@ def ingest(night: Night, wait_s: float = LOCK_WAIT_S, on_wait: Callable[[str], N
         with writing(night.home, "stackdust ingest", wait_s, on_wait):
             _execute(night)
             return announce_night(night.home)
+    except DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None
     except Exception as error:
         cause = explained(_cause(error))
         faults = [line for section in announce_failure(night.home, cause).sections for line in section.lines]
