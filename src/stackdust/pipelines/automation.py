@@ -8,14 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dagster import (
-    DagsterRunStatus,
     DefaultScheduleStatus,
     DefaultSensorStatus,
     Definitions,
     InitResourceContext,
     RunFailureSensorContext,
     RunRequest,
-    RunsFilter,
     ScheduleDefinition,
     SensorEvaluationContext,
     SkipReason,
@@ -30,15 +28,16 @@ from stackdust.home.lock import writing
 from stackdust.home.settings import Schedule, settings_of
 from stackdust.operations.announce import announce_failure, announce_night
 from stackdust.operations.night import Night
-from stackdust.pipelines.instance import tidy
-from stackdust.pipelines.job import JOB, core_definitions, nightly
+from stackdust.pipelines.instance import night_is_coming, tidy
+from stackdust.pipelines.job import core_definitions, nightly
 from stackdust.schemas.errors import StackdustError
 
 INBOX_VARIABLE = "STACKDUST_INBOX"
 SCHEDULE_VARIABLE = "STACKDUST_SCHEDULE"
 """JSON; how `serve` hands its options to the processes that it starts."""
 SENSOR_INTERVAL_S = 30
-_UNDER_WAY = [DagsterRunStatus.QUEUED, DagsterRunStatus.STARTING]
+_ANNOUNCED = "stackdust/announced"
+"""A run's tag. It holds the run's id, since a re-execution inherits tags."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,7 @@ def definitions(deployment: Deployment) -> Definitions:
         description="Runs the job soon after the inbox changes.",
     )
     def on_new_files(context: SensorEvaluationContext) -> RunRequest | SkipReason:
-        if context.instance.get_runs_count(RunsFilter(job_name=JOB, statuses=_UNDER_WAY)):
+        if night_is_coming(context.instance):
             return SkipReason("A night is about to start.")
         try:
             due, cursor = new_files(context.cursor, inbox, home)
@@ -102,6 +101,11 @@ def definitions(deployment: Deployment) -> Definitions:
         name="failed_nights", default_status=DefaultSensorStatus.RUNNING, description="Announces a night that failed."
     )
     def on_failure(context: RunFailureSensorContext) -> None:
+        # Dagster repeats a look that outlasts its time limit, as one does while a mail server is silent.
+        run = context.dagster_run
+        if run.tags.get(_ANNOUNCED) == run.run_id:
+            return
+        context.instance.add_run_tags(run.run_id, {_ANNOUNCED: run.run_id})
         errors = [getattr(event.event_specific_data, "error", None) for event in context.get_step_failure_events()]
         error = next(filter(None, errors), None) or getattr(context.failure_event.event_specific_data, "error", None)
         while error and error.cause and error.cls_name != StackdustError.__name__:

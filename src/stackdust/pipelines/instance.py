@@ -2,10 +2,11 @@
 
 import shutil
 import sqlite3
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from dagster import DagsterInstance, DagsterRunStatus, RunsFilter
+from dagster import DagsterInstance, DagsterRunStatus, RunRecord, RunsFilter
 from sqlalchemy.exc import SQLAlchemyError
 
 from stackdust.home.durable import write_whole
@@ -13,6 +14,13 @@ from stackdust.home.layout import LOCK_WAIT_S, Home
 
 KEEP_RUNS = timedelta(days=90)
 _READY = "ready"
+_LAUNCHED = [
+    DagsterRunStatus.NOT_STARTED,
+    DagsterRunStatus.STARTING,
+    DagsterRunStatus.STARTED,
+    DagsterRunStatus.CANCELING,
+]
+_LONGEST_WAIT = timedelta(seconds=2 * LOCK_WAIT_S)
 
 
 def _shipped_configuration() -> Path:
@@ -48,14 +56,25 @@ def _opened(home: Home) -> DagsterInstance:
     return instance
 
 
+def _is_overdue(record: RunRecord) -> bool:
+    """A run of the daemon's may be alive and waiting for the home, but not for longer than the lock allows."""
+    return datetime.now(UTC) - record.update_timestamp > _LONGEST_WAIT
+
+
+def night_is_coming(instance: DagsterInstance) -> bool:
+    """Dagster leaves a run that was killed as it started in that status for ever."""
+    records = instance.get_run_records(RunsFilter(statuses=[DagsterRunStatus.QUEUED, DagsterRunStatus.STARTING]))
+    return not all(map(_is_overdue, records))
+
+
 def tidy(instance: DagsterInstance) -> None:
     """Forget old runs, and close those that were killed. The caller holds the home."""
-    for record in instance.get_run_records(
-        RunsFilter(statuses=[DagsterRunStatus.STARTED, DagsterRunStatus.NOT_STARTED])
-    ):
-        # A run of the daemon's may be alive and waiting for the home, but not for longer than the lock allows.
-        waited_s = (datetime.now(UTC) - record.update_timestamp).total_seconds()
-        if record.dagster_run.remote_job_origin is None or waited_s > 2 * LOCK_WAIT_S:
+    for record in instance.get_run_records(RunsFilter(statuses=_LAUNCHED)):
+        if record.dagster_run.remote_job_origin is None or _is_overdue(record):
             instance.report_run_failed(record.dagster_run, "The process ended before the night did.")
     for run_id in instance.get_run_ids(RunsFilter(created_before=datetime.now(UTC) - KEEP_RUNS), limit=50):
         instance.delete_run(run_id)
+        # Dagster empties the run's own database, and leaves the file at its full size.
+        for path in Path(instance.root_directory, "history", "runs").glob(f"{run_id}.db*"):
+            with suppress(OSError):
+                path.unlink()
