@@ -4,7 +4,7 @@ from itertools import pairwise, product
 import pytest
 
 from stackdust.metrology.anisokinetic import GROUPS, sampling_error
-from tests.support import Case, a_permit, a_run, exact_but, judged
+from tests.support import Case, a_blank, a_permit, a_run, exact_but, judged, runs_of
 
 
 def as_in_the_paper(ratio):
@@ -83,8 +83,10 @@ RANGES = {
     "slowest": (0.7, "II", (None, None), (500, 1500, 5000)),
     "fastest": (1.3, "III", (None, None), (500, 1500, 5000)),
     "isokinetic": (0.999, "I", (None, None), (500, 1500, 5000)),
-    "within 1 %": (0.995, "IV", (50, 60), (50, 60)),
-    "just over 1 %": (1.01, "IV", (1000, 2000), (1000, 1500, 2000)),
+    "the middle density decides": (0.97, "II", (None, None), (500, 1500, 5000)),
+    "within 1 %": (0.99, "I", (None, None), (500, 1500, 5000)),
+    "just over 1 %": (0.996, "I", (None, None), (500, 1500, 5000)),
+    "stated densities": (1.01, "IV", (1000, 2000), (1000, 1500, 2000)),
     "only light": (0.9, "IV", (None, 300), (300,)),
     "only dense": (1.1, "IV", (8000, None), (8000,)),
     "from 2000": (1.1, "IV", (2000, None), (2000, 5000)),
@@ -103,17 +105,27 @@ def ranges():
     return judged(
         {
             **cases,
+            "slow gas": Case(
+                [a_run(sqrt_dp=a_run()["sqrt_dp"] / 20, duration=1000, isokinetic=5)], stack={"dust_group": "I"}
+            ),
+            "corrected": Case(
+                runs_of(10, 10),
+                a_blank(0.3),
+                a_permit(anisokinetic_correction="yes"),
+                {"dust_group": "I"},
+                instruments=exact_but(0),
+            ),
             "too slow": Case([a_run(isokinetic=69.9)], stack={"dust_group": "I"}),
             "two nozzles": Case([a_run(points=two)], stack={"dust_group": "IV"}),
         }
     )
 
 
-def factor_by_hand(h, nozzles, group, densities):
+def factor_by_hand(h, nozzles, group, densities, velocity=10):
     errors = [
         error
         for nozzle, density, size in product(nozzles, densities, SIZES[group])
-        for error in errors_by_hand(h, nozzle, 10, density, *size)
+        for error in errors_by_hand(h, nozzle, velocity, density, *size)
     ]
     low, high = min(errors), max(errors)
     of_viscosity = 0.1 if max(-low, high) <= 0.01 else 0.2
@@ -135,4 +147,12 @@ def test_the_factor_spans_all_of_a_runs_nozzles_and_ends_with_the_model(ranges):
     h = 1 / (10 * 1500 * math.pi * (0.0025**2 + 0.004**2))
     expected = factor_by_hand(h, (5, 8), "IV", (500, 1500, 5000))
     assert factor_of(ranges.run("two nozzles")) == pytest.approx(expected, rel=1e-8)
+    slow = factor_by_hand(1, [a_run(duration=1000, isokinetic=5)["nozzle_diameter"]], "I", (500, 1500, 5000), 0.5)
+    assert factor_of(ranges.run("slow gas")) == pytest.approx(slow, rel=1e-8)
     assert factor_of(ranges.run("too slow")) == (None, None)
+
+
+def test_the_models_uncertainty_is_common_to_a_tests_runs_and_apart_from_the_blanks(ranges):
+    factor, pct = factor_by_hand(1, [a_run()["nozzle_diameter"]], "I", (500, 1500, 5000))
+    expected = factor * math.hypot(10 * pct / 100, 2 * 0.3 / math.sqrt(3))
+    assert ranges.test("corrected")["uncertainty_mg_m3"] == pytest.approx(expected, rel=1e-8)

@@ -1,6 +1,7 @@
 """Hand calculations. `a_run` draws 1 m³ at 10 m/s through a duct of 1 m², so Q is 36,000 m³/h."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -23,8 +24,9 @@ def items(filters, rinses, weighings, **run):
     return Case([a_run(None, filter_id=filters, rinse_id=rinses, **run)], weighings=weighings)
 
 
-def sharing(gains, volumes):
+def sharing(gains, volumes, **last):
     runs = [a_run(None, run=str(n), filter_id=f"F{n}", rinse_id="R", meter_volume=v) for n, v in enumerate(volumes, 1)]
+    runs[-1] |= last
     filters = [
         row for n, gain in enumerate(gains, 1) for row in weighed(f"F{n}", 100, gain if gain is None else 100 + gain)
     ]
@@ -155,6 +157,79 @@ CASES = {
     "shared by gain": (sharing([30, 10], [1, 1]), {"dust_mass_mg": 36}),
     "shared by volume": (sharing([30, 0], [1, 3]), {"dust_mass_mg": 32}),
     "shared, one awaited": (sharing([30, None], [1, 1]), {"dust_mass_mg": None}),
+    "shared, a small gain": (sharing([0.6, 0.2], [1, 1]), {"dust_mass_mg": 6.6}),
+    "shared with a void run": (sharing([30, None], [1, 3]), {"dust_mass_mg": 32}),
+    "shared with a non-detect": (sharing([30, None], [1, 3], filter_gain="<0.3"), {"dust_mass_mg": 32}),
+    "shared with a reported gain": (sharing([30, None], [1, 3], filter_gain=10), {"dust_mass_mg": 36}),
+    "shared, a volume missing": (sharing([30, 0], [1, None]), {"dust_mass_mg": None}),
+    "weighed, and not detected": (
+        items("A", "R", weighed("A", 100, 100.1) + weighed("R", 500, 500.1), filter_gain="<0.3", rinse_gain="<0.2"),
+        {"dust_mass_mg": 0.2, "concentration_mg_m3": 0.3},
+    ),
+    "weighed whole, and not detected": (
+        items("A", None, weighed("A", 100, 100.1), whole_head="yes", dust_mass="<0.3"),
+        {"dust_mass_mg": 0.1},
+    ),
+    "weighings before a whole mass": (
+        items("A", "R", weighed("A", 100, 110) + weighed("R", 500, 502), dust_mass=12.4),
+        {"dust_mass_mg": 12},
+    ),
+    "a whole mass with a rinse not named": (
+        items("A", None, weighed("A", 100, 110), dust_mass=14),
+        {"dust_mass_mg": 14},
+    ),
+    "a whole mass with a rinse not weighed": (
+        items("A", "R", weighed("A", 100, 110), dust_mass=14),
+        {"dust_mass_mg": 14},
+    ),
+    "a whole mass before its parts": (
+        one({"mass": 0.5, "filter_gain": "<0.3", "rinse_gain": "<0.2"}),
+        {"dust_mass_mg": 0.5},
+    ),
+    "two non-detects": (
+        one({"mass": None, "filter_gain": "<0.3", "rinse_gain": "<0.2"}),
+        {"dust_mass_mg": None, "concentration_mg_m3": 0.5, "below_lod": True},
+    ),
+    "a rinse alone": (one({"mass": None, "rinse_gain": 2}), {"dust_mass_mg": None}),
+    "trap": (
+        one({"moisture": None, "trap_start": 500, "trap_end": 670.15, "silica_gain": 10, **HOT}),
+        {"volume_wet_m3": 1.2241397},
+    ),
+    "volume excluded": (one({"meter_volume": 1.25, "meter_excluded": 0.05}), {"volume_dry_m3": 1.2}),
+    "stated time": (one({"duration": 30, "end": "2020-03-10 09:40"}), {"duration_min": 30}),
+    "no time": (one({"duration": None, "end": "2020-03-10 09:00"}), {"duration_min": None}),
+    "all flows back": (with_points({"dp": -DP}, {"dp": -DP}), {"velocity_m_s": -10, "emission_rate_g_h": None}),
+    "a small flow": (one(stack={"area": 0.0003}, run={"sqrt_dp": DP**0.5 / 20}), {"emission_rate_g_h": 0.0054}),
+    "oxygen on its reference": (
+        one({"o2": 11}, permit=a_permit(reference_o2=11, favourable_o2_correction="no"), instruments=exact_but(0.1)),
+        {"concentration_mg_m3": 10, "uncertainty_mg_m3": None},
+    ),
+    "oxygen of 20.8": (one({"o2": 20.6}, permit=a_permit(reference_o2=20.8)), {"concentration_mg_m3": 5}),
+    "some points timed": (
+        with_points({"meter_temperature": 0}, {"meter_temperature": 50, "duration": 45}, duration=None, end="09:50"),
+        {"volume_dry_m3": 273.15 / 298.15, "duration_min": 50},
+    ),
+    "short points": (
+        with_points({"meter_temperature": 0, "duration": 0.45}, {"meter_temperature": 50, "duration": 0.05}),
+        {"volume_dry_m3": 273.15 / 278.15},
+    ),
+    "meter read at one point": (
+        with_points({"dp": DP}, {"dp": DP, "meter_temperature": 27.315}, meter_temperature=None),
+        {"volume_dry_m3": 1 / 1.1},
+    ),
+    "a point without a nozzle": (
+        with_points({"dp": DP}, {"dp": DP, "nozzle_diameter": NOZZLE}, nozzle_diameter=None),
+        {"isokinetic_pct": None},
+    ),
+    "acetone, a shared rinse": (
+        replace(
+            sharing([30, 10], [1, 1]),
+            runs=[{**run, "rinse_volume": 100} for run in sharing([30, 10], [1, 1]).runs],
+            blank=a_blank(None, rinse_gain=1, rinse_volume=200),
+            method="EPA 5",
+        ),
+        {"dust_mass_mg": 36 - 0.375},
+    ),
     "below the lab's limit": (
         one({"mass": 0.1, "mass_lod": 0.3}),
         {"dust_mass_mg": 0.1, "below_lod": True, "concentration_mg_m3": 0.3, "emission_rate_g_h": 10.8},
@@ -230,13 +305,17 @@ BLANKS = {
     "mean volume": (Case([a_run(meter_volume=1), a_run(run="2", meter_volume=3)], a_blank(1)), 0.5),
     "with oxygen": (one({"o2": 16}, blank=a_blank(1), permit=a_permit(reference_o2=11)), 2),
     "blank below its limit": (one(blank=a_blank(-0.1, mass_lod=0.3)), 0.3),
+    "blank on its limit": (one(blank=a_blank(-0.3, mass_lod=0.3)), -0.3),
+    "blank lost mass": (one(blank=a_blank(-0.4, mass_lod=0.3)), -0.4),
+    "a filter awaited": (one(blank=a_blank(None, filter_id="B", rinse_gain=1)), None),
     "largest of two": (Case([a_run(), a_blank(0.4, run="other")], a_blank(-0.6)), -0.6),
 }
 
 
 @pytest.fixture(scope="module")
 def results():
-    return judged({name: case for name, (case, _) in (CASES | BLANKS).items()} | {"three": Case(runs_of(10, 12, 17))})
+    cases = {name: case for name, (case, _) in (CASES | BLANKS).items()} | {"three": Case(runs_of(10, 12, 17))}
+    return judged(cases, voided=[("shared with a void run", "2")])
 
 
 @pytest.mark.parametrize("name", CASES)

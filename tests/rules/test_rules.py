@@ -153,7 +153,7 @@ RULES = [
         (*EUROPE, *EPA, *CHINA),
         steps(lambda g: {"stack": {"dust_group": g}, "permit": a_permit(anisokinetic_correction="yes")}, ["IV"]),
     ),
-    ("nozzle_diameter", EUROPE, of("nozzle_diameter", [6, 8], [5.99])),
+    ("nozzle_diameter", EUROPE, [*of("nozzle_diameter", [6, 8], [5.99]), (points(nozzle_diameter=[5, 8]), FAIL)]),
     ("sampling_time", EUROPE, of("duration", [30, 60], [29.9])),
     (
         "point_time",
@@ -180,7 +180,21 @@ RULES = [
             (run(point_count=50), UNKNOWN),
         ],
     ),
-    ("sampling_lines", EUROPE, [*duct({"diameter": 0.35}, "line_count", 2), *duct({"diameter": 0.3}, "line_count", 1)]),
+    (
+        "sampling_lines",
+        EUROPE,
+        [
+            *duct({"diameter": 0.35}, "line_count", 2),
+            *duct({"diameter": 0.3}, "line_count", 1),
+            *steps(
+                lambda lines: {**points(line=lines, dp=[50, 50]), "stack": {"diameter": 1}},
+                ["AB"],
+                ["AA"],
+                [[None, None]],
+            ),
+            *steps(lambda count: {**run(point_count=count), "stack": {"diameter": 0.3}}, [1], [], [2]),
+        ],
+    ),
     ("lowest_dp", EUROPE, [*steps(lambda dp: points(dp=[50, dp]), [5, 20], [4.9], []), (run(), UNKNOWN)]),
     ("velocity_ratio", EUROPE, [*steps(lambda dp: points(dp=[10, dp]), [89.9], [90, 200, 0], []), (run(), UNKNOWN)]),
     ("reverse_flow", EUROPE, [*steps(lambda dp: points(dp=[50, dp]), [0, 20], [-0.1], []), (run(), UNKNOWN)]),
@@ -193,7 +207,7 @@ RULES = [
             (points(dp=[100 / 0.9, 100, 100 / 1.1], stack_temperature=[86.85, 126.85, 166.85]), FAIL),
         ],
     ),
-    ("flow_angle", EUROPE, of("flow_angle", [14.9], [15, -20])),
+    ("flow_angle", EUROPE, [*of("flow_angle", [14.9], [15, -20]), (points(flow_angle=[0, 15]), FAIL)]),
     ("flow_angle", CHINA, of("flow_angle", [10, 0], [10.1])),
     ("flow_angle", EPA, [*steps(lambda angle: points(flow_angle=[10, angle]), [30, 0], [-30.2], []), (run(), UNKNOWN)]),
     ("pitot_leak", EUROPE, steps(lambda end: run(pitot_leak_start=200, pitot_leak_end=end), [190, 210, 200], [189.9])),
@@ -252,7 +266,14 @@ RULES = [
         (EN,),
         steps(lambda ml: {"blank": a_blank(None, filter_gain=0, rinse_gain=1, rinse_volume=ml)}, [100, 200], [99]),
     ),
-    ("filter_temperature", (EPA5,), of("filter_temperature", [106, 134, 120], [105.9, 134.1])),
+    (
+        "filter_temperature",
+        (EPA5,),
+        [
+            *of("filter_temperature", [106, 134, 120], [105.9, 134.1]),
+            *steps(lambda t: points(filter_temperature=[120, t]), [121], [100, 140], []),
+        ],
+    ),
     (
         "mean_dp",
         (*EUROPE, *EPA, *CHINA),
@@ -503,3 +524,41 @@ def test_house_rules_are_marked_as_such(results):
     }
     everywhere = {(m, rule) for m in (*EUROPE, *EPA, *CHINA) for rule in ("filter_condition", "mass_loss", "mean_dp")}
     assert marked == everywhere | {(CN, "leak"), (HJ, "leak"), (CN, "blank")}
+
+
+def test_a_check_gives_the_figure_that_it_saw():
+    uneven = points(dp=[81, 100, 121], stack_temperature=[0, 0, 0], flow_angle=[1, 2, 3])["runs"]
+    survey = {"run": "s", "kind": "survey", "start": "2020-03-10 06:00", "flow_angle": 12}
+    warm = points(dp=[100 / 0.85, 100, 100 / 1.15], stack_temperature=[66.85, 126.85, 186.85])
+    results = judged(
+        {
+            "uneven": Case([*uneven, survey]),
+            "EPA": Case([{**uneven[0], "leak_mid": 1}, survey], method=EPA5),
+            "warm": Case(**warm),
+            "rate": Case(blank=a_blank(-6), permit=RATE_ONLY),
+            "ISO": Case(blank=a_blank(-3), method=ISO),
+            "slow": Case(**points(dp=[0.0001, 0.0004], stack_temperature=[0, 0])),
+            "water": Case(
+                **run(moisture=None, water_mass=0), permit=a_permit(basis="wet"), **uncertain("water_mass", "g", 10)
+            ),
+        }
+    )
+    expected = {
+        ("uneven", "flow_uniformity"): (10, None, 10),
+        ("uneven", "flow_angle"): (12, None, 15),
+        ("EPA", "flow_angle"): (12, None, 20),
+        ("EPA", "leak"): (5, None, 4),
+        ("warm", "flow_uniformity"): (15, None, 10),
+        ("rate", "blank"): (216, None, 180),
+        ("ISO", "mass_gain"): (10, 15, None),
+        ("slow", "velocity_ratio"): (2, None, 3),
+        ("slow", "flow_uniformity"): (100 * 0.5**0.5 / 1.5, None, 10),
+        ("slow", "saturation"): (0, None, 0.6032),
+        # 10 g of water is 1.2442 % of 1 m³.
+        ("water", "input_uncertainty"): (1.2442, None, 1),
+    }
+    for key, figures in expected.items():
+        check = results.check(*key)
+        assert [check["observed"], check["lower_limit"], check["upper_limit"]] == [
+            f and pytest.approx(f, rel=1e-4) for f in figures
+        ], key

@@ -5,6 +5,7 @@ verdict, status, result or uncertainty.
 """
 
 import argparse
+import compileall
 import multiprocessing
 import os
 import sys
@@ -15,7 +16,7 @@ from pathlib import Path
 
 from tools.mutation import trial
 from tools.mutation.corpus import differences
-from tools.mutation.mutants import ROOMS, mutants
+from tools.mutation.mutants import PACKAGE, ROOMS, mutants
 from tools.mutation.trial import apart
 
 SUITES = sorted(str(path) for room in ROOMS for path in Path("tests", room).glob("test_*.py"))
@@ -36,6 +37,7 @@ def main():
         and (not options.again or f"{mutant}\n" in options.again.read_text(encoding="utf-8"))
     ]
     os.environ.update(POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1", PYTEST_DISABLE_PLUGIN_AUTOLOAD="1")
+    compileall.compile_dir(PACKAGE, quiet=1)
     multiprocessing.set_forkserver_preload(_PRELOADED)
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(options.jobs) as pool:
         cache, kills = Path(folder), defaultdict(Counter)

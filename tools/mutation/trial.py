@@ -1,5 +1,6 @@
 """Runs tests against one planted fault, in a process of its own. No file of the package is changed."""
 
+import gc
 import hashlib
 import multiprocessing
 import os
@@ -41,6 +42,7 @@ def _prepare(mutant, cache):
     from stackdust.linking import link
     from stackdust.reading import evidence
 
+    gc.freeze()  # Each run of pytest would otherwise walk all that the libraries hold.
     silence = os.open(os.devnull, os.O_WRONLY)
     for stream in (sys.stdout, sys.stderr) if mutant else ():
         os.dup2(silence, stream.fileno())
@@ -57,7 +59,7 @@ def _prepare(mutant, cache):
 def first_failing(mutant, cache, suites):
     """The first of these files of tests that fails. They are collected one by one, since most faults fail the first."""
     _prepare(mutant, cache)
-    options = ["-xqq", "--assert=plain", "--tb=no" if mutant else "--tb=short", "-p", "no:cacheprovider"]
+    options = ["-xqq", "--assert=plain", "--no-header", "--tb=no" if mutant else "--tb=short", "-p", "no:cacheprovider"]
     return next((suite for suite in suites if pytest.main([*options, suite])), None)
 
 
