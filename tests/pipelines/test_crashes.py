@@ -37,6 +37,15 @@ def with_digest(home, inbox):
 def test_each_write_fsync_and_rename_of_a_night_may_fail(tmp_path, monkeypatch, owner, name):
     # The audit writes nothing, and takes a third of the time.
     monkeypatch.setattr(stages, "audit", lambda *_: TABLES["publish_audit"].schema.to_frame())
+    # Nor does computing, whose outcome is the same for the same files.
+    assess, assessed = stages.assess, {}
+
+    def assess_once(evidence, shelf):
+        if (files := len(evidence.files)) not in assessed:
+            assessed[files] = assess(evidence, shelf)
+        return assessed[files]
+
+    monkeypatch.setattr(stages, "assess", assess_once)
     night, real = SecondNight(tmp_path), getattr(owner, name)
     for victim in range(1, 100):
         home, calls = night.copy(), []
