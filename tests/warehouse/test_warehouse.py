@@ -173,3 +173,8 @@ def test_parquet_takes_intervals_and_repeated_names_and_says_what_it_cannot_take
 def test_ctrl_c_during_a_query_is_an_interrupt_and_not_a_fault(reference_home):
     with pytest.raises(KeyboardInterrupt), reading(reference_home.warehouse):
         raise RuntimeError("Query interrupted")
+
+
+def test_json_keeps_each_of_the_columns_that_share_a_name(cli, reference_home):
+    printed = cli("query", "SELECT 1 AS a, 2 AS a", "--format", "json", "--home", reference_home.root)[1]
+    assert json.loads(printed) == [{"a": 1, "a_1": 2}]

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
-from itertools import count
 from typing import Any
 
 import duckdb
@@ -14,6 +13,7 @@ import duckdb
 from stackdust.home.layout import Home
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import Connection, reading
+from stackdust.warehouse.exports import distinct
 
 _WRAPPING = {duckdb.StatementType.EXPLAIN, duckdb.StatementType.MULTI}
 """These may hold a statement of any type. Whatever has a PIVOT in it is a MULTI."""
@@ -40,15 +40,6 @@ def query(home: Home, sql: str) -> Iterator[Connection]:
             raise StackdustError(f"The query failed. {error}") from None
 
 
-def _distinct(names: list[str]) -> list[str]:
-    """A join repeats names, and Parquet's readers refuse a file that does."""
-    found: list[str] = []
-    for name in names:
-        others = (other for n in count(1) if (other := f"{name}_{n}") not in (*names, *found))
-        found.append(next(others) if name in found else name)
-    return found
-
-
 def _storable(column: Any) -> Any:
     """Arrow cannot write an interval to Parquet, but can a duration. A month is 30 days, as in the other formats."""
     import pyarrow
@@ -71,7 +62,7 @@ def as_parquet(result: Connection) -> bytes:
         warnings.filterwarnings("ignore", "Arrow output on a DB-API result")
         table: Any = result.to_arrow_table()
     try:
-        parquet.write_table(pyarrow.table(list(map(_storable, table.columns)), _distinct(table.column_names)), content)
+        parquet.write_table(pyarrow.table(list(map(_storable, table.columns)), distinct(table.column_names)), content)
     except pyarrow.ArrowNotImplementedError as error:
         raise StackdustError(f"Parquet cannot hold a column of the result ({error}). Cast it to VARCHAR.") from None
     return content.getvalue()

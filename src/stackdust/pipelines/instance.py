@@ -11,6 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from stackdust.home.durable import write_whole
 from stackdust.home.layout import LOCK_WAIT_S, Home
+from stackdust.home.release import shipped
 
 KEEP_RUNS = timedelta(days=90)
 _READY = "ready"
@@ -23,17 +24,11 @@ _LAUNCHED = [
 _LONGEST_WAIT = timedelta(seconds=2 * LOCK_WAIT_S)
 
 
-def _shipped_configuration() -> Path:
-    """The wheel holds the repository's `dagster.yaml` beside this file; a checkout has it at its root."""
-    here = Path(__file__).parent
-    return next(path for path in (here / "dagster.yaml", here.parents[2] / "dagster.yaml") if path.is_file())
-
-
 def open_instance(home: Home) -> DagsterInstance:
     """The caller holds the home. Only history is kept here, so an instance that a crash has spoilt is made anew."""
     configuration = home.dagster / "dagster.yaml"
     if not configuration.exists():
-        write_whole(configuration, _shipped_configuration().read_bytes())
+        write_whole(configuration, shipped("dagster.yaml").read_bytes())
     if (home.dagster / _READY).exists():
         try:
             return _opened(home)

@@ -13,13 +13,13 @@ from typing import Any
 import polars as pl
 from polars import col
 
+from stackdust.schemas.columns import VERDICTS
 from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.expressions import TOLERANCE
 from stackdust.schemas.tables import TABLES, Frames
 
 _IMPORTING = threading.Lock()
 _STATUSES = ["valid", "invalid", "pending", "unverified", "void"]
-_VERDICTS = ["compliant", "exceeded", "inconclusive", "pending", "no_valid_result", "no_limit"]
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,11 @@ _EXPECTATIONS = (
     _true("runs", "No figure is NaN or infinite", "finite"),
     _Expectation("tests", "Each test is there once", "ExpectColumnValuesToBeUnique", "key", {}),
     _Expectation(
-        "tests", "Each test has a known verdict", "ExpectColumnValuesToBeInSet", "verdict", {"value_set": _VERDICTS}
+        "tests",
+        "Each test has a known verdict",
+        "ExpectColumnValuesToBeInSet",
+        "verdict",
+        {"value_set": list(VERDICTS)},
     ),
     _true("tests", "Nothing is compliant without a limit and valid runs, or with a pending one", "compliant_has_runs"),
     _true(

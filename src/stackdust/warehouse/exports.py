@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
+from itertools import count
 from typing import Any
 
 from stackdust.schemas.errors import StackdustError
@@ -38,7 +39,17 @@ def json_value(value: Any) -> Any:
     return float(value) if isinstance(value, Decimal) else str(value)
 
 
+def distinct(names: Sequence[str]) -> list[str]:
+    """A join repeats names. JSON would keep one column of each, and Parquet's readers refuse such a file."""
+    found: list[str] = []
+    for name in names:
+        others = (other for n in count(1) if (other := f"{name}_{n}") not in (*names, *found))
+        found.append(next(others) if name in found else name)
+    return found
+
+
 def as_json(names: Sequence[str], rows: Rows) -> str:
+    names = distinct(names)
     records = [
         {name: None if isinstance(v, float) and not math.isfinite(v) else v for name, v in zip(names, row, strict=True)}
         for row in rows

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import polars as pl
 from polars import col
@@ -13,8 +12,8 @@ from polars import col
 from stackdust.home.release import shipped
 from stackdust.metrology import anisokinetic
 from stackdust.metrology.coverage import COVERAGE_FACTOR
+from stackdust.warehouse.connection import Row
 
-Row = dict[str, Any]
 Tables = Callable[[str], list[Row]]
 """Gives the rows of a warehouse's table, after `examples/inbox` and `PRINTED` have been ingested."""
 
