@@ -12,13 +12,14 @@ from polars import col
 from stackdust.home.release import shipped
 from stackdust.metrology import anisokinetic
 from stackdust.metrology.coverage import COVERAGE_FACTOR
+from stackdust.report.figures import trimmed
 from stackdust.warehouse.connection import Row
 
 Tables = Callable[[str], list[Row]]
-"""Gives the rows of a warehouse's table, after `examples/inbox` and `PRINTED` have been ingested."""
+"""Gives the rows of a warehouse's table, after `INBOX` and `PRINTED` have been ingested."""
 
 EXAMPLES = shipped("examples")
-PUBLISHED = EXAMPLES / "published"
+INBOX, PUBLISHED = EXAMPLES / "inbox", EXAMPLES / "published"
 PRINTED = PUBLISHED / "printed.csv"
 
 _OF_RESULTS, _OF_UNCERTAINTIES = 0.0005, 0.002
@@ -51,7 +52,7 @@ def _name(row: Row) -> str:
 
 def _within(case: str, figure: str, expected: str, computed: float | None, tolerance: float) -> Comparison:
     passed = computed is not None and abs(computed - float(expected)) <= tolerance
-    return Comparison(case, figure, expected, computed, f"± {tolerance:.3g}", passed)
+    return Comparison(case, figure, expected, computed, f"within {trimmed(tolerance, 3)}", passed)
 
 
 def reference_results(tables: Tables) -> Iterator[Comparison]:

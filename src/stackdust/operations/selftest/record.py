@@ -32,7 +32,7 @@ _SCOPE = (
 def _compared() -> dict[tuple[str, str], list[cases.Comparison]]:
     """By each group's title and source."""
     with tempfile.TemporaryDirectory(prefix="stackdust-") as folder:
-        home, inbox = Home.at(Path(folder, "home")), shutil.copytree(cases.EXAMPLES / "inbox", Path(folder, "inbox"))
+        home, inbox = Home.at(Path(folder, "home")), shutil.copytree(cases.INBOX, Path(folder, "inbox"))
         shutil.copy(cases.PRINTED, inbox)
         refresh(take_in(Ledger.read(home), inbox))
         with reading(home.warehouse) as connection:
@@ -90,7 +90,7 @@ def selftest() -> tuple[Document, bool]:
         if failed
         else f"Passed: all {count} figures are as expected"
     )
-    files = sorted(cases.EXAMPLES.rglob("*.csv"))
+    files = sorted((*cases.INBOX.rglob("*.csv"), *cases.PUBLISHED.iterdir()))
     blocks = [
         *section(
             "Summary",
