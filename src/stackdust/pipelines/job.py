@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from typing import Any
 
 from dagster import (
     AssetSelection,
@@ -25,10 +26,18 @@ from stackdust.pipelines.instance import open_instance, tidy
 from stackdust.schemas.errors import StackdustError, explained
 
 JOB = "nightly"
+
+
+def _logging_from(level: int) -> dict[str, Any]:
+    """What reaches the console. The instance keeps the whole log."""
+    return {"loggers": {"console": {"config": {"log_level": logging.getLevelName(level)}}}}
+
+
 nightly = define_asset_job(
     JOB,
     AssetSelection.all(),
     description="Archives the inbox, computes and judges every test, audits the results and publishes them.",
+    config=_logging_from(logging.INFO),
 )
 
 
@@ -45,11 +54,10 @@ def core_definitions(night: ResourceDefinition) -> Definitions:
 
 def _execute(night: Night) -> None:
     job = core_definitions(ResourceDefinition.hardcoded_resource(night)).resolve_job_def(JOB)
-    # Failures reach the user as one message; the full log is in the instance.
-    quiet = {"loggers": {"console": {"config": {"log_level": logging.getLevelName(logging.CRITICAL)}}}}
     with open_instance(night.home) as instance:
         tidy(instance)
-        job.execute_in_process(run_config=quiet, instance=instance)
+        # A failure reaches the user as one message.
+        job.execute_in_process(run_config=_logging_from(logging.CRITICAL), instance=instance)
 
 
 def _cause(error: BaseException) -> BaseException:
