@@ -1,3 +1,4 @@
+from stackdust.operations.decide import decide
 from stackdust.schemas import inputs
 from stackdust.schemas.writing import csv_of
 from tests.support import Case, a_permit, a_run, edited, files_of, results_of, weighed
@@ -39,3 +40,12 @@ def test_an_id_that_the_lab_corrects_in_place_leaves_no_stray_weighing(nights):
     assert list(warned(nights.drop(files).results())) == [("t", "item_id")]
     results = nights.drop({"0/lab.csv": edited(files["0/lab.csv"], "F7", "F1")}).results()
     assert (results.problems, results.verdicts) == ([], {"t": "compliant"})
+
+
+def test_a_lost_field_sheet_leaves_a_pass_in_doubt_and_a_withdrawn_one_does_not(nights):
+    second = a_run(None, test_id="t", stack_id="t", run="2", start="2020-03-10 11:00", filter_id="F2")
+    nights.drop(files_of({"t": Case([a_run(40)], weighings=weighed("F2", 100, 170))}))
+    assert nights.results().verdicts == {"t": "inconclusive"}
+    assert nights.drop({"late.csv": csv_of(inputs.RUNS, [second])}).results().verdicts == {"t": "exceeded"}
+    decide(nights.home, "withdraw", "late.csv", "Ann", "a trial run")
+    assert nights.results().verdicts == {"t": "compliant"}

@@ -86,7 +86,8 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
     waiting = suspended.suspended_tests(named, tests, occasions)
     suspensions = waiting.group_by("test_id").agg(suspension=pl.format("{} was refused", listed(col("refused_path"))))
     unclaimed = unclaimed_weighings(weighings, run_items)
-    tests = tests.join(suspensions, on="test_id", how="left").join(unclaimed_dust(unclaimed), on="test_id", how="left")
+    for part in (suspensions, unclaimed_dust(unclaimed, evidence)):
+        tests = tests.join(part, on="test_id", how="left")
     runs = _with_holds(runs, tests, calibrations, suspended.superseded_runs(named, runs))
     found = [
         refusals.reading_problems(evidence, sheets, refused, waiting, runs, weighings),

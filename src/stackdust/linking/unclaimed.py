@@ -5,7 +5,9 @@ from polars import col
 
 from stackdust.linking.items import USABLE
 from stackdust.linking.problems import gathered, problems
+from stackdust.reading.evidence import Evidence
 from stackdust.schemas.expressions import listed
+from stackdust.schemas.fields import LIST_SEPARATOR
 
 _ITEM = ["test_id", "item_id"]
 
@@ -19,11 +21,20 @@ def unclaimed_weighings(weighings: pl.DataFrame, items: pl.DataFrame) -> pl.Data
     return unclaimed.join(resent, on=reading, nulls_equal=True).filter(col("version") == col("last_version"))
 
 
-def unclaimed_dust(unclaimed: pl.DataFrame) -> pl.DataFrame:
+def _withdrawn_items(evidence: Evidence) -> pl.DataFrame:
+    """A person has decided that these runs, and so their dust, do not count."""
+    sheets = evidence.files.filter("withdrawn").join(evidence.records["sheets"], on="reading")
+    named = pl.concat_str("filter_id", "rinse_id", separator=LIST_SEPARATOR, ignore_nulls=True)
+    runs = evidence.records["runs"].join(sheets, on="source", how="semi")
+    return runs.select("test_id", item_id=named.str.split(LIST_SEPARATOR)).explode("item_id")
+
+
+def unclaimed_dust(unclaimed: pl.DataFrame, evidence: Evidence) -> pl.DataFrame:
     """For each test, the items that have gained and their whole gain. Without stages, the widest difference counts."""
     mass = col("mass_mg")
     gains = (
         unclaimed.filter(USABLE)
+        .join(_withdrawn_items(evidence), on=_ITEM, how="anti")
         .group_by(_ITEM)
         .agg(
             gain=mass.filter(col("stage").ne_missing("pre")).max() - mass.filter(col("stage").ne_missing("post")).min()

@@ -68,10 +68,16 @@ def future_runs(runs: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
 def overwritten_runs(runs: pl.DataFrame, ever: pl.DataFrame) -> pl.DataFrame:
     """A retest that is saved over the first test's sheet replaces it, as a correction would."""
     day, gas = col("started_at").dt.date(), pl.coalesce("meter_volume_m3", "meter_end_m3")
-    earlier = ever.filter(IS_SAMPLE, ~col("latest")).select(*RUN, "path", was_on=day, was_gas=gas, was="version")
+    earlier = ever.filter(IS_SAMPLE, ~col("latest")).select(
+        *RUN, "path", was_on=day, was_gas=gas, was_filter="filter_id", was="version"
+    )
     replaced = (
         runs.join(earlier, on=[*RUN, "path"])
-        .filter(col("was") < col("version"), day != col("was_on"), gas != col("was_gas"))
+        .filter(
+            col("was") < col("version"),
+            day != col("was_on"),
+            (gas != col("was_gas")) | (col("filter_id") != col("was_filter")),
+        )
         .sort("was")
         .unique(RUN, keep="first")
     )

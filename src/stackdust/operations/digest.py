@@ -98,7 +98,7 @@ _SECTIONS = (
            WHERE approval = 'changed' ORDER BY test_id""",
         lambda row: (
             f"{row['test_id']}: version {row['approval_version']} by {row['approved_by']} no longer holds; "
-            f"it was {row['was']}, now {row['verdict']}"
+            + (f"still {row['was']}" if row["was"] == row["verdict"] else f"it was {row['was']}, now {row['verdict']}")
         ),
     ),
     (
