@@ -252,14 +252,14 @@ def files_of(cases):
     """An inbox with a test, a stack and an instrument named after each case."""
     files, stacks, permits, instruments = {}, [], [], []
     for number, (name, case) in enumerate(cases.items()):
-        rows = []
+        rows, instrument = [], name.replace(",", "")  # A comma would make a list of it.
         for run in filter(None, (*case.runs, case.blank)):
             own = {
                 "test_id": name,
                 "stack_id": name,
                 "method": case.method,
                 "point": None,
-                "instruments": name if case.instruments else None,
+                "instruments": instrument if case.instruments else None,
                 **run,
             }
             points = own.pop("points", None) or [{}]
@@ -269,7 +269,7 @@ def files_of(cases):
             files[f"{number}/lab.csv"] = csv_of(inputs.WEIGHINGS, [{"test_id": name, **row} for row in case.weighings])
         stacks.append({"site_id": "S", "stack_id": name, **case.stack})
         permits += [{"stack_id": name, **case.permit}] if case.permit else []
-        instruments += [{"instrument_id": name, **row} for row in case.instruments]
+        instruments += [{"instrument_id": instrument, **row} for row in case.instruments]
     registers = {inputs.STACKS: stacks, inputs.PERMITS: permits, inputs.INSTRUMENTS: instruments}
     return files | {f"{kind.name}.csv": csv_of(kind, rows) for kind, rows in registers.items() if rows}
 

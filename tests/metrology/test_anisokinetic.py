@@ -3,8 +3,11 @@ from itertools import pairwise, product
 
 import pytest
 
+from stackdust.engine.assess import assess
 from stackdust.metrology.anisokinetic import GROUPS, sampling_error
-from tests.support import Case, a_blank, a_permit, a_run, exact_but, judged, runs_of
+from stackdust.reading.evidence import read_loose
+from stackdust.rules.shelf import load_shelf
+from tests.support import Case, a_blank, a_permit, a_run, exact_but, files_of, judged, runs_of
 
 
 def as_in_the_paper(ratio):
@@ -86,6 +89,7 @@ RANGES = {
     "the middle density decides": (0.97, "II", (None, None), (500, 1500, 5000)),
     "within 1 %": (0.99, "I", (None, None), (500, 1500, 5000)),
     "just over 1 %": (0.996, "I", (None, None), (500, 1500, 5000)),
+    "over 1 % above": (0.97, "III", (None, None), (500, 1500, 5000)),
     "stated densities": (1.01, "IV", (1000, 2000), (1000, 1500, 2000)),
     "only light": (0.9, "IV", (None, 300), (300,)),
     "only dense": (1.1, "IV", (8000, None), (8000,)),
@@ -156,3 +160,18 @@ def test_the_models_uncertainty_is_common_to_a_tests_runs_and_apart_from_the_bla
     factor, pct = factor_by_hand(1, [a_run()["nozzle_diameter"]], "I", (500, 1500, 5000))
     expected = factor * math.hypot(10 * pct / 100, 2 * 0.3 / math.sqrt(3))
     assert ranges.test("corrected")["uncertainty_mg_m3"] == pytest.approx(expected, rel=1e-8)
+
+
+def test_the_range_of_errors_and_the_nozzles_are_kept_for_the_report():
+    two = [{"point": n, "duration": 25, "nozzle_diameter": mm} for n, mm in enumerate((5, 8))]
+    files = files_of({"t": Case([a_run(points=two)], stack={"dust_group": "IV"})})
+    [run] = assess(read_loose(files), load_shelf({})).measured.samples.to_dicts()
+    errors = [
+        100 * error
+        for nozzle, density, size in product((5, 8), (500, 1500, 5000), SIZES["IV"])
+        for error in errors_by_hand(run["isokinetic_pct"] / 100, nozzle, 10, density, *size)
+    ]
+    assert (run["anisokinetic_lowest_pct"], run["anisokinetic_highest_pct"]) == pytest.approx(
+        (min(errors), max(errors))
+    )
+    assert (run["smallest_nozzle_mm"], run["largest_nozzle_mm"]) == (5, 8)

@@ -1,6 +1,7 @@
 """Budgets by hand. `a_run` draws 1 m³, so a milligram of uncertainty is a mg/m³."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -71,6 +72,31 @@ CASES = {
         one([*exact_but(0.1), stated("water_mass", "g", 1)], permit=a_permit(basis="wet")),
         None,
     ),
+    "a given moisture, and a lab's own": (
+        one([*exact_but(0.1), stated("moisture", "%", 0)], permit=a_permit(basis="wet")),
+        0.1,
+    ),
+    "water caught, and no u of it": (
+        one(exact_but(0.1), permit=a_permit(basis="wet"), moisture=None, water_mass=0),
+        None,
+    ),
+    "half of a rinse": (
+        Case(
+            [
+                a_run(None, filter_id="F1", rinse_id="R"),
+                a_run(None, run="2", filter_id="F2", rinse_id="R", instruments="half of a rinse; lab"),
+            ],
+            instruments=[*BALANCE, stated("dust_mass", "mg", 1, instrument_id="lab")],
+            weighings=weighed("F1", 100, 110) + weighed("F2", 100, 110) + weighed("R", 500, 500),
+        ),
+        0.1 * math.sqrt(2 + 2 / 4),
+    ),
+    "a rinse shared by volume": (
+        replace(
+            two_sharing(10, 0), weighings=weighed("F1", 100, 110) + weighed("F2", 100, 100) + weighed("R", 500, 508)
+        ),
+        0.1 * math.sqrt(2 + 2 / 4),
+    ),
     "a shared rinse": (two_sharing(10, 10), 0.1 * math.sqrt(2 + 2 / 4)),
     "rows": (
         Case(
@@ -80,6 +106,21 @@ CASES = {
             weighings=FILTER,
         ),
         math.sqrt(0.02 / 4 + 0.05**2 + 0.05**2 / 3 + 0.15**2 / 3),
+    ),
+    "instruments of what is folded into another": (
+        one(
+            [
+                *exact_but(0),
+                stated("meter_start", "m3", 0.03),
+                stated("meter_end", "m3", 0.04),
+                stated("duration", "min", 1),
+                stated("leak_post", "L/min", 1),
+            ],
+            meter_volume=None,
+            meter_start=5,
+            meter_end=6,
+        ),
+        0.5,
     ),
     "at the detection limit": (one(exact_but(0.1), mass=0.1, mass_lod=0.3), 0.1),
     "two runs": (Case(runs_of(10, 10), instruments=BALANCE), 0.1 * math.sqrt(2)),
@@ -123,4 +164,7 @@ def test_a_budget_has_a_row_for_each_component_that_bears_on_it(results):
     assert rows("a shared rinse")["dust_mass", "stated"] == pytest.approx(
         (10, "mg", 0.1 * 2.5**0.5, 1, 0.1 * 2.5**0.5, 6)
     )
+    assert {row["input"] for row in results.budget("instruments of what is folded into another")} <= {
+        *("dust_mass", "meter_volume", "meter_temperature", "barometric_pressure", "leak", "blank")
+    }
     assert rows("at the detection limit")["dust_mass", "stated"][0] == pytest.approx(0.3)

@@ -190,6 +190,31 @@ CASES = {
         one({"mass": None, "filter_gain": "<0.3", "rinse_gain": "<0.2"}),
         {"dust_mass_mg": None, "concentration_mg_m3": 0.5, "below_lod": True},
     ),
+    "a rinse awaited beside a lab's mass": (
+        items("A", "R", weighed("A", 100, 110), dust_mass=10.2),
+        {"dust_mass_mg": 10.2},
+    ),
+    "two filters so far against a gain": (
+        items("A; B; C", None, weighed("A", 100, 104) + weighed("B", 100, 104), filter_gain=6),
+        {"dust_mass_mg": None},
+    ),
+    "a shared rinse within its gain": (
+        replace(sharing([30, 10], [1, 1]), runs=[{**run, "rinse_gain": 6} for run in sharing([30, 10], [1, 1]).runs]),
+        {"dust_mass_mg": 36},
+    ),
+    "a shared rinse, no filter named": (
+        sharing([30, None], [1, 3], filter_id=None, dust_mass=9),
+        {"dust_mass_mg": None},
+    ),
+    "shared, none gained and one awaited": (sharing([0, None], [1, 1]), {"dust_mass_mg": None}),
+    "CN's limit in a small volume": (
+        one({"mass": 0.6}, method="CN low concentration"),
+        {"below_lod": False, "concentration_mg_m3": 0.6},
+    ),
+    "EPA's last two readings": (
+        replace(items("A", None, weighed("A", 100, [110.3, 110.2, 110])), method="EPA 5"),
+        {"dust_mass_mg": 10.1},
+    ),
     "a rinse alone": (one({"mass": None, "rinse_gain": 2}), {"dust_mass_mg": None}),
     "trap": (
         one({"moisture": None, "trap_start": 500, "trap_end": 670.15, "silica_gain": 10, **HOT}),
@@ -305,6 +330,12 @@ BLANKS = {
     "mean volume": (Case([a_run(meter_volume=1), a_run(run="2", meter_volume=3)], a_blank(1)), 0.5),
     "with oxygen": (one({"o2": 16}, blank=a_blank(1), permit=a_permit(reference_o2=11)), 2),
     "blank below its limit": (one(blank=a_blank(-0.1, mass_lod=0.3)), 0.3),
+    "wet, with oxygen": (
+        one({"o2": 16, "moisture": 20, **HOT}, blank=a_blank(1), permit=a_permit(reference_o2=11, basis="wet")),
+        1.6,
+    ),
+    "below its limit, in 2 m³": (one({"meter_volume": 2}, blank=a_blank(0.1, mass_lod=0.3)), 0.15),
+    "a solvent alone": (one(blank=a_blank(None, rinse_gain=0.4)), 0.4),
     "blank on its limit": (one(blank=a_blank(-0.3, mass_lod=0.3)), -0.3),
     "blank lost mass": (one(blank=a_blank(-0.4, mass_lod=0.3)), -0.4),
     "a filter awaited": (one(blank=a_blank(None, filter_id="B", rinse_gain=1)), None),
@@ -334,6 +365,11 @@ def test_a_tests_figures_are_those_of_its_runs(results):
     test = results.test("three")
     assert (test["concentration_mg_m3"], test["highest_run_mg_m3"], test["pct_of_limit"]) == pytest.approx((13, 17, 26))
     assert test["run_scatter_mg_m3"] == pytest.approx(math.sqrt(13 / 3))
+
+
+def test_the_difference_of_two_heavy_masses_is_exact():
+    case = items("A", None, weighed("A", 9_999_000.01, 9_999_010.03))
+    assert judged({"t": case}).run("t")["dust_mass_mg"] == 10.02
 
 
 def test_what_is_missing_is_named(results):

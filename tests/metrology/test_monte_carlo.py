@@ -60,7 +60,9 @@ def test_the_shares_of_draws_are_those_of_a_normal_distribution(simulation):
     assert (found.median, found.deviation, found.above_limit) == pytest.approx((10, 0.3, 0.1587), abs=0.002)
     assert found.linear == pytest.approx((9.4, 10.6))
     assert simulation("at the detection limit").below_zero == pytest.approx(0.1587, abs=0.002)
-    assert simulation("nearly air", draws=10_000).undefined == pytest.approx(1587, abs=120)
+    nearly_air = simulation("nearly air", draws=10_000)
+    # The median of the draws that are left lies 0.2 standard deviations below the mean.
+    assert (nearly_air.undefined, nearly_air.median) == pytest.approx((1587, 10 / 0.24), rel=0.08)
 
 
 def test_the_simulation_is_seeded(simulation):

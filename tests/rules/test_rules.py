@@ -178,6 +178,7 @@ RULES = [
                 for case in duct({"width": w, "depth": 1}, "point_count", n)
             ),
             (run(point_count=50), UNKNOWN),
+            ({**points(dp=[60]), "stack": {"diameter": 0.3}}, PASS),
         ],
     ),
     (
@@ -193,6 +194,8 @@ RULES = [
                 [[None, None]],
             ),
             *steps(lambda count: {**run(point_count=count), "stack": {"diameter": 0.3}}, [1], [], [2]),
+            ({**run(point_count=1), "stack": {"diameter": 1}}, FAIL),
+            ({**points(line="A", dp=[50]), "stack": {"diameter": 0.3}}, PASS),
         ],
     ),
     ("lowest_dp", EUROPE, [*steps(lambda dp: points(dp=[50, dp]), [5, 20], [4.9], []), (run(), UNKNOWN)]),
@@ -204,6 +207,8 @@ RULES = [
         [
             *steps(lambda dps: points(dp=dps, stack_temperature=[0] * 3), [[82, 100, 120]], [[81, 100, 121]], []),
             (run(), UNKNOWN),
+            (points(dp=[100, 100], stack_temperature=[0, 0]), PASS),
+            (points(flow_angle=[0, 0], stack_temperature=[0, 0]), UNKNOWN),
             (points(dp=[100 / 0.9, 100, 100 / 1.1], stack_temperature=[86.85, 126.85, 166.85]), FAIL),
         ],
     ),
@@ -211,8 +216,8 @@ RULES = [
     ("flow_angle", CHINA, of("flow_angle", [10, 0], [10.1])),
     ("flow_angle", EPA, [*steps(lambda angle: points(flow_angle=[10, angle]), [30, 0], [-30.2], []), (run(), UNKNOWN)]),
     ("pitot_leak", EUROPE, steps(lambda end: run(pitot_leak_start=200, pitot_leak_end=end), [190, 210, 200], [189.9])),
-    ("stagnation", EUROPE, steps(lambda p: run(stagnation=45, stagnation_reference=p), [55, 35, 45], [34.9])),
-    ("detection_limit", (EN,), of("mass_lod", [2.49], [2.5, 3])),
+    ("stagnation", EUROPE, steps(lambda p: run(stagnation=45, stagnation_reference=p), [55, 35, 45], [34.9, 55.1])),
+    ("detection_limit", (EN,), [*of("mass_lod", [2.49], [2.5, 3]), (run(mass_lod=4.9, meter_volume=2), PASS)]),
     (
         "input_uncertainty",
         (EN,),
@@ -277,7 +282,13 @@ RULES = [
     (
         "mean_dp",
         (*EUROPE, *EPA, *CHINA),
-        [(run(), PASS), (points(dp=[60, 61]), PASS), (run(sqrt_dp=None, dp=60), FAIL), (run(sqrt_dp=None), UNKNOWN)],
+        [
+            (run(), PASS),
+            (points(dp=[60, 61]), PASS),
+            (points(dp=[60]), PASS),
+            (run(sqrt_dp=None, dp=60), FAIL),
+            (run(sqrt_dp=None), UNKNOWN),
+        ],
     ),
     (
         "drying",
@@ -300,6 +311,9 @@ RULES = [
                 lambda t: lab(drying_time=1, drying_temperature=t, sample={"stack_temperature": 150}),
                 [105, 110, 170],
                 [104, 111, 169],
+            ),
+            *steps(
+                lambda t: lab(drying_time=1, drying_temperature=t, sample={"stack_temperature": 50}), [70], [69], []
             ),
             (lab(drying_time=0.9, drying_temperature=105), FAIL),
         ],
@@ -345,7 +359,9 @@ RULES = [
     (
         "balance_resolution",
         CHINA,
-        steps(lambda r: {**lab(), "instruments": [calibration("weighing", "mg", resolution=r)]}, [0.01, 0.001], [0.1]),
+        steps(
+            lambda r: {**lab(), "instruments": [calibration("weighing", "mg", resolution=r)]}, [0.01, 0.001], [0.0101]
+        ),
     ),
     ("blank_duration", CHINA, steps(lambda t: {"blank": a_blank(duration=t)}, [50, 60], [49])),
     (
@@ -354,6 +370,7 @@ RULES = [
         [
             *steps(lambda v: run(mass=40, meter_volume=v), [0.5, 2, 1], [0.49, 2.01]),
             *steps(lambda v: run(mass=5, meter_volume=v), [1.01], [1], []),
+            *steps(lambda m: run(mass=m), [10], [9.99], []),
         ],
     ),
     ("mass_gain", CHINA, of("mass", [1, 5], [0.99, "<2"])),
@@ -438,6 +455,7 @@ def test_a_status_is_the_first_that_fits():
             "pending": Case([a_run(None, leak_post=None)]),
             "blank awaited": Case(blank=a_blank(None, filter_id="B")),
             "invalid": Case([a_run(None, leak_post=1)]),
+            "no permit": Case(permit=None, method=EPA5),
             "no calibration record": Case(**weighed_thrice, method=CN),
         }
     )
@@ -448,6 +466,7 @@ def test_a_status_is_the_first_that_fits():
         "pending": "pending",
         "blank awaited": "pending",
         "invalid": "invalid",
+        "no permit": "valid",
         "no calibration record": "valid",
     }
     assert results.check("invalid", "leak")["message"] == "The leak is 5 %; expected at most 2 %."
@@ -507,8 +526,10 @@ def test_a_blank_has_a_status_of_its_own():
         (f"velocity_ratio {EN} 1", "The ratio of highest to lowest velocity is 3; expected below 3."),
         (f"filter_condition {EN} 0", "No damage to the filter was noted."),
         (f"filter_condition {EN} 2", "The filter was noted as damaged: torn."),
-        (f"mean_dp {EN} 2", "The velocity comes from the root of a mean dp, which overstates it."),
+        (f"mean_dp {EN} 3", "The velocity comes from the root of a mean dp, which overstates it."),
         (f"filter_temperature {EPA5} 4", "The filter's highest temperature is 134.1 °C; expected at most 134 °C."),
+        (f"leak {EN} 6", "Not assessed: leak_post is missing."),
+        (f"mean_dp {EN} 4", "Not assessed: dp is missing."),
         (f"filter_material {CN} 4", "It applies only where the filter is of PTFE."),
     ],
 )
@@ -536,6 +557,8 @@ def test_a_check_gives_the_figure_that_it_saw():
             "EPA": Case([{**uneven[0], "leak_mid": 1}, survey], method=EPA5),
             "warm": Case(**warm),
             "rate": Case(blank=a_blank(-6), permit=RATE_ONLY),
+            "hot": Case(**run(stack_temperature=150)),
+            "critical": Case(**run(stack_temperature=400)),
             "ISO": Case(blank=a_blank(-3), method=ISO),
             "slow": Case(**points(dp=[0.0001, 0.0004], stack_temperature=[0, 0])),
             "water": Case(
@@ -550,6 +573,8 @@ def test_a_check_gives_the_figure_that_it_saw():
         ("EPA", "leak"): (5, None, 4),
         ("warm", "flow_uniformity"): (15, None, 10),
         ("rate", "blank"): (216, None, 180),
+        ("hot", "saturation"): (0, None, 100),
+        ("critical", "saturation"): (0, None, 100),
         ("ISO", "mass_gain"): (10, 15, None),
         ("slow", "velocity_ratio"): (2, None, 3),
         ("slow", "flow_uniformity"): (100 * 0.5**0.5 / 1.5, None, 10),

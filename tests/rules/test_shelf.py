@@ -62,6 +62,7 @@ def test_an_option_reports_a_result_below_the_blank_as_the_blank():
         1,
         pytest.approx(3),
     )
+    assert results.test("t")["below_lod"]
 
 
 @pytest.mark.parametrize(
@@ -162,3 +163,18 @@ def test_a_method_is_known_by_its_other_names_under_a_labs_book_too():
         "Method 5": ("EPA 5", 1),
         "Method 17": ("EPA 17", 3),
     }
+
+
+def test_a_rule_may_observe_a_field_of_the_sheet_and_cannot_pass_without_what_it_needs():
+    book = """extends = "EN 13284-1"
+    constants.detection_limit_mg_m3 = 1
+    rules.own = { severity = "invalidates", observes = "rinse_volume_ml", at_most = 100, needs = "filter_is_ptfe" }"""
+    runs = {
+        "valid": a_run(0.5, rinse_volume=100, filter_material="ptfe"),
+        "invalid": a_run(rinse_volume=101),
+        "unverified": a_run(rinse_volume=100),
+    }
+    results = judged({name: Case([run], method="ours") for name, run in runs.items()}, {"ours.toml": book})
+    assert [results.run(name)["status"] for name in runs] == list(runs)
+    assert results.run("valid")["concentration_mg_m3"] == pytest.approx(1)
+    assert load_shelf({"x.toml": "rules.own = { severity = 'advises', observes = 'dp_pa', below = 1 }"}).faulty

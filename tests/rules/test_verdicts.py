@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from tests.support import (
@@ -35,7 +37,14 @@ OF_THE_FLOW = [
     calibration(*quantity, standard_uncertainty=0)
     for quantity in (("pitot_coefficient", "1"), ("dp", "Pa"), ("stack_temperature", "K"), ("area", "m2"))
 ]
-VOID = [("void run", "2"), ("void run of another method", "2"), ("void runs alone", "1"), ("void runs alone", "2")]
+VOID = [
+    ("unclaimed dust beside a void run", "3"),
+    ("a void retest", "2"),
+    ("void run", "2"),
+    ("void run of another method", "2"),
+    ("void runs alone", "1"),
+    ("void runs alone", "2"),
+]
 
 
 def spoilt(runs, **fault):
@@ -116,6 +125,36 @@ CASES = {
     "unclaimed dust within the rate": (unclaimed(10, rate_limit=1620), OK),
     "unclaimed dust at 20 °C": (unclaimed(27.5, reference_temperature=20), DOUBT),
     "unclaimed dust within, at 20 °C": (unclaimed(27, reference_temperature=20), OK),
+    "unclaimed dust beside a void run": (replace(unclaimed(20.1), runs=runs_of(40, 40, 1)), DOUBT),
+    "unclaimed dust in 2 m³": (replace(unclaimed(10, rate_limit=810), runs=runs_of(40, 40, meter_volume=2)), OK),
+    "unclaimed dust just tips the rate": (unclaimed(10, rate_limit=1619.99), DOUBT),
+    "unclaimed dust, corrected": (
+        # The factor is about 1.1 at this ratio: (40 + 6) · 1.1 is above the limit, and 44 + 6 / 1.1 is not.
+        replace(
+            unclaimed(12, anisokinetic_correction="yes"),
+            runs=runs_of(40, 40, isokinetic=110.5),
+            stack={"dust_group": "I"},
+        ),
+        DOUBT,
+    ),
+    "a void retest": (Case(spoilt(runs_of(10, 60), start="2020-04-25 09:00")), OK),
+    "invalid run without a rate, and no limit on it": (Case(spoilt(runs_of(10, 10), sqrt_dp=None)), OK),
+    "each run with its own U": (
+        # Each has U = 4, and their mean only 2.83.
+        Case(
+            runs_of(53.5, 53.5),
+            permit=a_permit(decision_rule=RULES[1], judged_on="each"),
+            instruments=[*exact_but(0)[1:], calibration("weighing", "mg", standard_uncertainty=2**0.5)],
+        ),
+        OK,
+    ),
+    "two runs wait": (Case(runs_of(None, None)), "pending"),
+    "no sample": (Case([]), "no_valid_result"),
+    "one run not detected": (Case(runs_of("<0.3", 10)), OK),
+    "odd figures": (
+        Case([a_run(50)], permit=a_permit(limit=48.12345, decision_rule="guarded"), instruments=exact_but(1.1111)),
+        DOUBT,
+    ),
     "an unclaimed tare": (Case(runs_of(40, 40), weighings=weighed("X", 100, None)), OK),
     "one long visit": (Case(spoilt(runs_of(60, 10), start="2020-03-24 09:00")), OK),
     "a retest as more runs": (Case(spoilt(runs_of(60, 10), start="2020-03-25 09:00")), DOUBT),
@@ -182,6 +221,9 @@ REASONS = {
     "void runs alone": "Valid sample runs: 0 of 2, and the test needs 3.",
     "unclaimed dust would tip it": "The runs comply, but 20.1 mg that none of them names was weighed for the test (X), "
     "and could put it above the limit. Name each item on its run, or correct its id.",
+    "two runs wait": "Run 1 is pending: it names no filter_id and gives no net mass.",
+    "odd figures": MEAN + "50 mg/m³, above the limit of 48.1235 mg/m³; "
+    "less its uncertainty (2.22) it is 47.78 mg/m³, within the limit.",
     "permit ended": "No permit is in force on 2020-03-10.",
 }
 
@@ -198,6 +240,7 @@ def test_any_run_above_a_limit_is_a_possible_exceedance(results):
         "invalid run would not": True,
         "rate above": True,
         "no permit": False,
+        "no sample": False,
     }.items():
         assert results.test(name)["possible_exceedance"] is expected
 
@@ -208,13 +251,17 @@ def test_the_share_of_the_limit_is_that_of_the_figure_that_decides(results):
     assert results.test("rate on its limit")["pct_of_limit"] == pytest.approx(100)
 
 
+def test_a_mean_is_an_upper_bound_if_any_of_its_runs_is(results):
+    assert [results.test(name)["below_lod"] for name in ("one run not detected", "mean")] == [True, False]
+
+
 def test_a_reason_never_rounds_a_breach_onto_the_limit():
     reason = judged({"t": Case([a_run(50.0004)])}).test("t")["verdict_reason"]
     assert reason == "The mean concentration is 50.0004 mg/m³, above the limit of 50 mg/m³."
 
 
 def test_a_permit_in_us_units_means_dry_gas_at_20_degrees():
-    files = files_of({"t": Case(runs_of(24.5, 24.5, 24.5), method="EPA 5")})
+    files = files_of({"t": Case(runs_of(24.5, 24.5, 24.5), method="EPA 5", instruments=exact_but(0.5))})
     # 24.5 mg/m³ at 0 °C is 22.83 at 20 °C; 0.01 gr/dscf is 22.88 mg/m³, and 2 lb/hr is 907.2 g/h.
     files["permits.csv"] = b"stack_id,valid_from,limit [gr/dscf],rate_limit [lb/hr]\nt,2010-01-01,0.01,2\n"
     test = results_of(files).test("t")
@@ -223,6 +270,8 @@ def test_a_permit_in_us_units_means_dry_gas_at_20_degrees():
     )
     assert (test["verdict"], test["basis"]) == (OK, "dry")
     assert test["verdict_reason"] == MEAN + "0.009976 gr/dscf, within the limit of 0.01 gr/dscf."
+    files["permits.csv"] = b"stack_id,valid_from,limit [gr/dscf],decision_rule\nt,2010-01-01,0.01,add_uncertainty\n"
+    assert "plus its uncertainty (0.000407) it is 0.01038 gr/dscf" in results_of(files).test("t")["verdict_reason"]
 
 
 def test_of_several_permits_the_one_that_starts_last_applies():

@@ -1,7 +1,7 @@
 import pytest
 
 from stackdust.rules.shelf import load_shelf
-from stackdust.rules.wording import exemption, rule_in_words
+from stackdust.rules.wording import exemption, rule_in_words, sentence
 
 
 def rule(book, name):
@@ -29,6 +29,18 @@ def rule(book, name):
 )
 def test_a_rule_reads_as_a_sentence(book, name, words):
     assert rule_in_words(rule(book, name)) == words
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("the leak is high", "The leak is high."),
+        ("leak_post is missing", "leak_post is missing."),
+        ("dp: none", "dp: none."),
+    ],
+)
+def test_a_sentence_keeps_the_case_of_a_fields_name(text, expected):
+    assert sentence(text) == expected
 
 
 def test_a_rule_says_where_it_does_not_apply():
