@@ -44,9 +44,25 @@ def test_numbered_labels_of_a_list_add_to_it():
     assert "given twice" in messages(read(RUN_TABLE.format("filter_id,Filter ID", "a,b")))
 
 
-def test_a_second_mass_refuses_the_file():
-    [(_, field, message)] = errors(read(RUN_TABLE.format("filter_gain [mg],filter_gain_2 [mg]", "10,60")))
-    assert (field, "their sum" in message) == ("filter_gain", True)
+def test_a_list_may_not_go_on_from_above_the_table_into_it():
+    for above, column in (("filter_id", "filter_id_2"), ("filter_id_2", "filter_id")):
+        [(_, field, message)] = errors(read(f"{above},F1\n" + RUN_TABLE.format(column, "F2")))
+        assert (field, "in one place" in message) == ("filter_id", True)
+
+
+@pytest.mark.parametrize(
+    ("label", "value", "refused"),
+    [
+        ("filter_gain_2 [mg]", 60, ["filter_gain"]),
+        ("filter gain 2 mg", 60, ["filter_gain"]),
+        ("rinse_gain_1 [mg]", 60, ["rinse_gain"]),
+        ("filter_gain_2 [mg]", "-", []),
+        ("dust mass 2019", 60, []),
+    ],
+)
+def test_one_mass_of_several_refuses_the_file(label, value, refused):
+    records = read(RUN_TABLE.format(f"filter_gain [mg],{label}", f"10,{value}"))
+    assert [field for _, field, _ in errors(records)] == refused
 
 
 @pytest.mark.parametrize("word", ["Mean value", "Total/Avg", "Durchschnitt"])
@@ -78,8 +94,28 @@ def test_an_id_may_spell_a_field(name, word):
     assert (errors(records), records["runs"][name].to_list()) == ([], [word] * len(sheets))
 
 
-def test_two_columns_of_ids_are_still_a_table():
-    assert read("site_id,stack_id\nS,A1\nPort,A2\n")["stacks"]["stack_id"].to_list() == ["A1", "A2"]
+@pytest.mark.parametrize(
+    ("text", "kind", "count"),
+    [
+        ("site_id,stack_id\nPort,A1\nPort,A2\n", "stacks", 2),
+        ("site_id,stack_id,stack_name\nPort,A1,Kiln\nPort,A2,Mill\n", "stacks", 2),
+        ("stack_id,year,operating_hours\nStack,2020,100 h\n", "operating_hours", 1),
+        ("site_id,S\nstack_id,valid_from,rate_limit\n", "stacks", 0),
+        ("test_id,T\nstack_id,A\nrun,start,dust_mass\n1,2020-03-10,5 mg\nmeter_factor,1\nlaboratory,L\n", "runs", 1),
+        ("test_id,T\nstack_id,A\nrun,start\nR1,2020-03-10\nmeter_factor,1\nlaboratory,L\n", "runs", 1),
+    ],
+)
+def test_a_narrow_table_is_still_a_table(text, kind, count):
+    records = read(text)
+    assert (errors(records), len(records[kind])) == ([], count)
+
+
+def test_a_permits_reference_oxygen_is_not_overruled_by_another_oxygen():
+    for text in (
+        f"reference_o2,11,%\n{','.join(PERMIT)},O2 [%]\nA1,2020-01-01,50,dry,0,18\n",
+        f"{','.join(PERMIT)},reference_o2 [%],O2 [%]\nA1,2020-01-01,50,dry,0,11,18\n",
+    ):
+        assert read(text)["permits"]["reference_o2_pct"].to_list() == [11]
 
 
 def test_a_site_may_be_named_like_a_field():

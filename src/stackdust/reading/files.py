@@ -1,5 +1,6 @@
 """Reads one file: each of its sheets to records, or to the reasons why it is refused."""
 
+import re
 from dataclasses import dataclass, field
 from itertools import chain
 
@@ -9,6 +10,7 @@ from stackdust.reading.containers import Part, open_file
 from stackdust.reading.labels import AMBIGUOUS_SYMBOLS, Label, field_named, key_of, nearest_field
 from stackdust.reading.layout import Cells, Layout, find_layout
 from stackdust.reading.mentions import mentions, words, words_in_text
+from stackdust.reading.numerals import is_number
 from stackdust.reading.registers import read_register
 from stackdust.reading.runs import Columns, read_runs
 from stackdust.reading.settings import Folder, Settings
@@ -18,6 +20,7 @@ from stackdust.reading.weighings import read_weighings
 from stackdust.schemas.inputs import NON_DETECTS, PERMITS, RUNS, WEIGHINGS, fields_in_file
 
 UNRECOGNISED = "unrecognised"
+_NUMBERED_LABEL = re.compile(r"(\D+)\d(?![\d.,])")
 _MISSPELT = 0.8
 """An unknown label this much like a field's is worth a warning."""
 
@@ -152,14 +155,16 @@ def _note_doubtful_labels(layout: Layout, findings: Findings) -> None:
             message = f"the label {quoted(text)} can mean several things and was not used. Map it in stackdust.toml."
             findings.warn(line, None, message)
             continue
+        numbered = field_named(match[1]) if (match := _NUMBERED_LABEL.match(text)) else None
+        if layout.kind is RUNS and numbered in NON_DETECTS and any(map(is_number, cells.texts)):
+            message = f"the label {quoted(text)} looks like one {numbered} of several, whose dust would not count."
+            findings.error(line, numbered, f"{message} Give their sum under {numbered}.")
+            continue
         close = nearest_field(text, layout.kind, _MISSPELT) if "@" not in text else None
         if layout.kind is PERMITS and any(word in key_of(text) for word in ("o2", "oxygen")):
             close = "reference_o2"
         if close and close not in layout:
             findings.warn(line, close, f"the label {quoted(text)} is not known and was not used. Did you mean {close}?")
         elif close and field_named(text.rstrip("0123456789")) == close:
-            second = f"the label {quoted(text)} looks like a second {close}"
-            if close in NON_DETECTS:
-                findings.error(line, close, f"{second}, whose dust would not count. Give their sum under {close}.")
-            else:
-                findings.warn(line, close, f"{second} and was not used. Keep the one that counts.")
+            message = f"the label {quoted(text)} looks like a second {close} and was not used."
+            findings.warn(line, close, f"{message} Keep the one that counts.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import takewhile, zip_longest
+from itertools import product, takewhile, zip_longest
 
 from stackdust.reading.damage import refuse_if_cut, refuse_overflow
 from stackdust.reading.labels import Label, key_of
@@ -72,9 +72,30 @@ def find_layout(sheet: Sheet, settings: Settings, findings: Findings) -> Layout:
         _fill_merged(columns, layout)
     if layout.kind is not inputs.INSTRUMENTS:
         columns = _with_unit_columns(columns)
+    if layout.kind is inputs.PERMITS:
+        _take_oxygen_as_reference([*constants, *columns])
     _bind(constants, layout.constants, layout, findings)
     _bind(columns, layout.columns, layout, findings)
+    _refuse_split_lists(constants, columns, findings)
     return layout
+
+
+def _take_oxygen_as_reference(found: list[Cells]) -> None:
+    """A permit's only oxygen is its reference."""
+    names = [cells.label.name for cells in found]
+    if "o2" in names and "reference_o2" not in names:
+        oxygen = found[names.index("o2")]
+        oxygen.label = oxygen.label._replace(name="reference_o2")
+
+
+def _refuse_split_lists(constants: list[Cells], columns: list[Cells], findings: Findings) -> None:
+    """A column takes the place of a value above the table, so a list that goes on in the other would lose ids."""
+    lists = [[c for c in part if c.label.name and FIELDS[c.label.name].type == "list"] for part in (constants, columns)]
+    for above, column in product(*lists):
+        name, filled = above.label.name, not any(DASHES.issuperset(cells.texts) for cells in (above, column))
+        if filled and name == column.label.name and _numbered_apart(above.label, column.label):
+            message = f"{name} is given in the table and on line {above.label_line}. List all its ids in one place."
+            findings.error(column.label_line, name, message)
 
 
 def _fill_merged(columns: list[Cells], layout: Layout) -> None:
@@ -178,8 +199,6 @@ def _kind_of(columns: set[str | None], constants: set[str | None]) -> RecordKind
 def _bind(found: list[Cells], target: dict[str, Cells], layout: Layout, findings: Findings) -> None:
     known = _NAMES_IN[layout.kind] if layout.kind else set()
     for cells in found:
-        if layout.kind is inputs.PERMITS and cells.label.name == "o2":
-            cells.label = cells.label._replace(name="reference_o2")  # A permit has no other.
         name = cells.label.name
         if name is None or name not in known:
             layout.unknown.append(cells)

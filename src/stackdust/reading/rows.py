@@ -26,17 +26,21 @@ LABELLED_CELLS = 3
 
 def _is_field_line(rows: list[list[str]], index: int, settings: Settings) -> bool:
     """`rinse_id,POST` is a label and its value, though the value spells a field too. A header has rows under it."""
-    first, *values = labels = settings.labels([cell for cell in rows[index] if cell])
+    first, *values = settings.labels([cell for cell in rows[index] if cell not in DASHES])
     field = RUNS.by_name.get(first.name or "")
-    if not field or field.type == "number" or len(labels) > LABELLED_CELLS or any(value.unit for value in values):
+    if not field or field.type == "number" or any(value.unit for value in values):
         return False
-    if len(values) == 1 and field.name not in ("test_id", "site_id", "stack_id", "run"):
+    if field.name not in ("test_id", "site_id", "stack_id", "run") and len(values) == 1:
         return True
+    if (len(values) > 1 and field.type != "list") or {first.name, values[0].name} == {"site_id", "stack_id"}:
+        return False
     below = rows[index + 1 : index + 6]
     if not below:
         return index > 0
-    labelled = sum(bool(settings.label(next(filter(None, row))).name) for row in below)
-    return 2 * labelled > len(below) or _is_header(below[0], settings)
+    openers = [next(filter(None, row)) for row in below]
+    labelled = [bool(settings.label(opener).name) for opener in openers]
+    in_a_form = not any(map(str.isdigit, openers[0])) and 2 * sum(labelled) > len(below)
+    return labelled[0] or in_a_form
 
 
 def _is_header(row: list[str], settings: Settings) -> bool:
