@@ -44,8 +44,14 @@ def test_an_id_that_the_lab_corrects_in_place_leaves_no_stray_weighing(nights):
 
 def test_a_lost_field_sheet_leaves_a_pass_in_doubt_and_a_withdrawn_one_does_not(nights):
     second = a_run(None, test_id="t", stack_id="t", run="2", start="2020-03-10 11:00", filter_id="F2")
-    nights.drop(files_of({"t": Case([a_run(40)], weighings=weighed("F2", 100, 170))}))
+    nights.drop(files_of({"t": Case([a_run(40, filter_id="F1")], weighings=weighed("F2", 100, 170))}))
     assert nights.results().verdicts == {"t": "inconclusive"}
     assert nights.drop({"late.csv": csv_of(inputs.RUNS, [second])}).results().verdicts == {"t": "exceeded"}
     decide(nights.home, "withdraw", "late.csv", "Ann", "a trial run")
     assert nights.results().verdicts == {"t": "compliant"}
+
+
+def test_one_equal_reading_does_not_make_an_item_a_corrected_one(nights):
+    export = "test_id,item_id,stage,mass [mg]\nt,{0},pre,100\nt,{0},post,{1}\n"
+    nights.drop({**files_of({"t": Case([a_run(None, filter_id="F1")])}), "export.csv": export.format("F2", 190)})
+    assert nights.drop({"export.csv": export.format("F1", 110)}).results().verdicts == {"t": "inconclusive"}

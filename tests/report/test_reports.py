@@ -145,9 +145,13 @@ def test_a_pending_test_and_a_sites_year_have_reports(report, demo_home):
 def test_a_sites_year_shows_a_voided_breach_and_a_test_that_may_be_its_own(report, nights):
     files = files_of({"t": Case(runs_of(10, 120))})
     files["other.csv"] = "site_id,stack_id,area [m2]\nS,A1,1\nOTHER,A1,1\n"
+    files["old.csv"] = "test_id,stack_id,date,run,quantity,reported\n" + "".join(
+        f"old,t,2020-01-05,{run},concentration_mg_m3,{value}\n" for run, value in ((1, 70), (2, 10))
+    )
     files["no-site.csv"] = csv_of(inputs.RUNS, [a_run(test_id="whose", stack_id="A1")])
     nights.publish(files)
     decide(nights.home, "void", "t/2", "Ann", "the nozzle touched the wall")
     text = report(nights.home, "--site", "S", "--year", 2020, kind="xlsx")
-    assert "t 2 120 mg/m³ 50 mg/m³ void: voided by Ann: the nozzle touched the wall compliant" in text
+    assert "t 2 120 mg/m³ void: voided by Ann: the nozzle touched the wall 50 mg/m³ compliant" in text
+    assert "old highest 70.0 mg/m³ reported" in text
     assert "Exceeded: 0. Not decided: 1." in text

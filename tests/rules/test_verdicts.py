@@ -52,7 +52,7 @@ def spoilt(runs, **fault):
 
 
 def unclaimed(gain, **permit):
-    return Case(runs_of(40, 40), permit=a_permit(**permit), weighings=weighed("X", 100, 100 + gain))
+    return Case(runs_of(40, 40, filter_id="F"), permit=a_permit(**permit), weighings=weighed("X", 100, 100 + gain))
 
 
 CASES = {
@@ -125,14 +125,17 @@ CASES = {
     "unclaimed dust within the rate": (unclaimed(10, rate_limit=1620), OK),
     "unclaimed dust at 20 °C": (unclaimed(27.5, reference_temperature=20), DOUBT),
     "unclaimed dust within, at 20 °C": (unclaimed(27, reference_temperature=20), OK),
-    "unclaimed dust beside a void run": (replace(unclaimed(20.1), runs=runs_of(40, 40, 1)), DOUBT),
-    "unclaimed dust in 2 m³": (replace(unclaimed(10, rate_limit=810), runs=runs_of(40, 40, meter_volume=2)), OK),
+    "unclaimed dust beside a void run": (replace(unclaimed(20.1), runs=runs_of(40, 40, 1, filter_id="F")), DOUBT),
+    "unclaimed dust in 2 m³": (
+        replace(unclaimed(10, rate_limit=810), runs=runs_of(40, 40, meter_volume=2, filter_id="F")),
+        OK,
+    ),
     "unclaimed dust just tips the rate": (unclaimed(10, rate_limit=1619.99), DOUBT),
     "unclaimed dust, corrected": (
         # The factor is about 1.1 at this ratio: (40 + 6) · 1.1 is above the limit, and 44 + 6 / 1.1 is not.
         replace(
             unclaimed(12, anisokinetic_correction="yes"),
-            runs=runs_of(40, 40, isokinetic=110.5),
+            runs=runs_of(40, 40, isokinetic=110.5, filter_id="F"),
             stack={"dust_group": "I"},
         ),
         DOUBT,
@@ -155,9 +158,15 @@ CASES = {
         Case([a_run(50)], permit=a_permit(limit=48.12345, decision_rule="guarded"), instruments=exact_but(1.1111)),
         DOUBT,
     ),
+    "weighings of a stated mass": (Case([a_run(30)], weighings=weighed("X", 100, 130)), OK),
+    "more than the stated mass": (Case([a_run(30)], weighings=weighed("X", 100, 151)), DOUBT),
+    "unclaimed dust, its tare untagged": (
+        Case([a_run(30, filter_id="F")], weighings=weighed("Y", 100, None, test_id=None) + weighed("Y", None, 190)),
+        DOUBT,
+    ),
     "an unclaimed tare": (Case(runs_of(40, 40), weighings=weighed("X", 100, None)), OK),
     "one long visit": (Case(spoilt(runs_of(60, 10), start="2020-03-24 09:00")), OK),
-    "a retest as more runs": (Case(spoilt(runs_of(60, 10), start="2020-03-25 09:00")), DOUBT),
+    "a retest as more runs": (Case(spoilt(runs_of(60, 10), start="2020-03-25 08:00")), DOUBT),
     "two visits within": (Case(spoilt(runs_of(40, 10), start="2020-04-25 09:00")), OK),
     "void run": (Case(spoilt(runs_of(40, 200))), OK),
     "void run of another method": (Case(spoilt(runs_of(40, 40), method="EPA 5")), OK),

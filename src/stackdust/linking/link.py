@@ -86,7 +86,7 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
     waiting = suspended.suspended_tests(named, tests, occasions)
     suspensions = waiting.group_by("test_id").agg(suspension=pl.format("{} was refused", listed(col("refused_path"))))
     unclaimed = unclaimed_weighings(weighings, run_items)
-    for part in (suspensions, unclaimed_dust(unclaimed, evidence)):
+    for part in (suspensions, unclaimed_dust(unclaimed, weighings, runs, evidence)):
         tests = tests.join(part, on="test_id", how="left")
     runs = _with_holds(runs, tests, calibrations, suspended.superseded_runs(named, runs))
     found = [

@@ -15,7 +15,7 @@ COUNTS = ~col("void")
 HELD = col("hold").is_not_null()
 """The run can have no result, for the reason that `hold` gives."""
 LONGEST_VISIT_DAYS = 14
-DAYS_TO_LAST_RUN = (col("started_at").max() - col("started_at")).dt.total_days().over("test_id")
+DAYS_TO_LAST_RUN = (col("started_at").dt.date().max() - col("started_at").dt.date()).dt.total_days().over("test_id")
 NOT_IN_A_METHODS_KEY = r"[\W_]"
 _POINTS_OF_RUN = {"left_on": ["source", "source_line"], "right_on": ["source", "run_line"]}
 

@@ -13,12 +13,13 @@ _ITEM = ["test_id", "item_id"]
 
 
 def unclaimed_weighings(weighings: pl.DataFrame, items: pl.DataFrame) -> pl.DataFrame:
-    """Without those that a later version of their file has sent again under a corrected id."""
+    """Without the items whose every reading a later version of their file has sent again, under a corrected id."""
     named = weighings.filter(col("test_id").is_not_null(), col("stage").ne_missing("check"))
     unclaimed = named.filter(col("occasion").is_null()).join(items, on=_ITEM, how="anti")
     reading = ["path", "test_id", "weighed_at", "mass_mg"]
     resent = named.join(unclaimed, on="test_id", how="semi").group_by(reading).agg(last_version=col("version").max())
-    return unclaimed.join(resent, on=reading, nulls_equal=True).filter(col("version") == col("last_version"))
+    stands = (col("version") == col("last_version")).any().over(_ITEM)
+    return unclaimed.join(resent, on=reading, nulls_equal=True).filter(stands)
 
 
 def _withdrawn_items(evidence: Evidence) -> pl.DataFrame:
@@ -29,21 +30,29 @@ def _withdrawn_items(evidence: Evidence) -> pl.DataFrame:
     return runs.select("test_id", item_id=named.str.split(LIST_SEPARATOR)).explode("item_id")
 
 
-def unclaimed_dust(unclaimed: pl.DataFrame, evidence: Evidence) -> pl.DataFrame:
+def _without_items(runs: pl.DataFrame) -> pl.DataFrame:
+    """Net masses that runs give without naming their items, which unclaimed weighings may well be of."""
+    on_filter = pl.when(col("filter_id").is_null()).then(pl.coalesce("stated_dust_mass_mg", "filter_gain_mg"))
+    in_rinse = pl.when(col("rinse_id").is_null()).then("rinse_gain_mg")
+    return runs.group_by("test_id").agg(stated=on_filter.sum() + in_rinse.sum())
+
+
+def unclaimed_dust(
+    unclaimed: pl.DataFrame, weighings: pl.DataFrame, runs: pl.DataFrame, evidence: Evidence
+) -> pl.DataFrame:
     """For each test, the items that have gained and their whole gain. Without stages, the widest difference counts."""
-    mass = col("mass_mg")
-    gains = (
-        unclaimed.filter(USABLE)
-        .join(_withdrawn_items(evidence), on=_ITEM, how="anti")
-        .group_by(_ITEM)
-        .agg(
-            gain=mass.filter(col("stage").ne_missing("pre")).max() - mass.filter(col("stage").ne_missing("post")).min()
-        )
-    )
+    unclaimed = unclaimed.join(_withdrawn_items(evidence), on=_ITEM, how="anti")
+    tares = weighings.filter(col("test_id").is_null(), col("occasion").is_null(), stage="pre").drop("test_id")
+    readings = pl.concat([unclaimed, tares.join(unclaimed.select(_ITEM).unique(), on="item_id")], how="diagonal")
+    after, before = (col("mass_mg").filter(col("stage").ne_missing(other)) for other in ("pre", "post"))
+    gains = readings.filter(USABLE).group_by(_ITEM).agg(gain=after.max() - before.min())
     return (
         gains.filter(col("gain") > 0)
         .group_by("test_id")
-        .agg(unclaimed_items=listed(col("item_id")), unclaimed_mg=col("gain").sum())
+        .agg(col("gain").sum(), unclaimed_items=listed(col("item_id")))
+        .join(_without_items(runs), on="test_id")
+        .filter(col("gain") > col("stated"))
+        .select("test_id", "unclaimed_items", unclaimed_mg=col("gain") - col("stated"))
     )
 
 

@@ -31,28 +31,35 @@ def _runs_above(connection: Connection, tests: list[Row]) -> list[Block]:
            ORDER BY r.started_at, test_id""",
         [[test["test_id"] for test in tests if test["possible_exceedance"]]],
     )
+    above = [
+        (
+            test,
+            run["run"],
+            summary.result(test, run),
+            test["rate_limit_g_h"] and summary.emission_rate(test, run),
+            ": ".join(filter(None, (run["status"], run["status_reason"]))),
+        )
+        for test, run in ((row["test"], row["run"]) for row in found)
+    ]
+    for test in (test for test in tests if test["possible_exceedance"] and test["origin"] == "reported"):
+        highest = {
+            **test,
+            "concentration_mg_m3": test["highest_run_mg_m3"],
+            "uncertainty_mg_m3": None,
+            "below_lod": False,
+        }
+        above.append((test, "highest", summary.result(test, highest), None, "reported"))
     return grid(
         [
             ("Test", "t"),
             ("Run", "t"),
             ("Result", "n"),
             ("Rate", "n"),
-            ("Limit", "w"),
             ("The run is", "w"),
+            ("Limit", "w"),
             ("Verdict", "w"),
         ],
-        (
-            (
-                test["test_id"],
-                run["run"],
-                summary.result(test, run),
-                test["rate_limit_g_h"] and summary.emission_rate(test, run),
-                summary.limits(test),
-                ": ".join(filter(None, (run["status"], run["status_reason"]))),
-                _marked(test),
-            )
-            for test, run in ((row["test"], row["run"]) for row in found)
-        ),
+        ((test["test_id"], *cells, summary.limits(test), _marked(test)) for test, *cells in above),
     )
 
 
