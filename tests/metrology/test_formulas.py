@@ -33,6 +33,9 @@ def sharing(gains, volumes, **last):
     return Case(runs, weighings=filters + weighed("R", 500, 508))
 
 
+SHARED = sharing([30, 10], [1, 1])
+
+
 def acetone(residue, **run):
     blank = a_blank(None, rinse_gain=residue, rinse_volume=200)
     return Case(
@@ -154,7 +157,7 @@ CASES = {
     ),
     "whole mass against a part": (items("A", "R", weighed("A", 100, 180), dust_mass=5), {"dust_mass_mg": None}),
     "gain against one of two": (items("A; B", None, weighed("A", 100, 180), filter_gain=5), {"dust_mass_mg": None}),
-    "shared by gain": (sharing([30, 10], [1, 1]), {"dust_mass_mg": 36}),
+    "shared by gain": (SHARED, {"dust_mass_mg": 36}),
     "shared by volume": (sharing([30, 0], [1, 3]), {"dust_mass_mg": 32}),
     "shared, one awaited": (sharing([30, None], [1, 1]), {"dust_mass_mg": None}),
     "shared, a small gain": (sharing([0.6, 0.2], [1, 1]), {"dust_mass_mg": 6.6}),
@@ -199,7 +202,7 @@ CASES = {
         {"dust_mass_mg": None},
     ),
     "a shared rinse within its gain": (
-        replace(sharing([30, 10], [1, 1]), runs=[{**run, "rinse_gain": 6} for run in sharing([30, 10], [1, 1]).runs]),
+        replace(SHARED, runs=[{**run, "rinse_gain": 6} for run in SHARED.runs]),
         {"dust_mass_mg": 36},
     ),
     "a shared rinse, no filter named": (
@@ -214,6 +217,32 @@ CASES = {
     "EPA's last two readings": (
         replace(items("A", None, weighed("A", 100, [110.3, 110.2, 110])), method="EPA 5"),
         {"dust_mass_mg": 10.1},
+    ),
+    "more suction than a vacuum": (
+        with_points({"meter_pressure": -80_000}, {"meter_pressure": -80_000}, barometric_pressure=60_000),
+        {"concentration_mg_m3": None},
+    ),
+    "less than no water": (
+        one({"meter_volume": 0.01, "nozzle_diameter": 6, "moisture": None, "water_mass": 0, "silica_gain": -50, **HOT}),
+        {"volume_wet_m3": None},
+    ),
+    "points that took no time": (
+        with_points({"duration": 0, "meter_temperature": 0}, {"duration": 0, "meter_temperature": 50}),
+        {"volume_dry_m3": 273.15 / 298.15, "duration_min": None},
+    ),
+    "a shared rinse so far": (
+        replace(SHARED, runs=[{**run, "rinse_id": "R; S", "rinse_gain": 7} for run in SHARED.runs]),
+        {"dust_mass_mg": 37},
+    ),
+    "acetone, one of two rinses shared": (
+        # The volume is not known to be the run's own, so only its share comes off.
+        Case(
+            [{**SHARED.runs[0], "rinse_id": "R; S", "rinse_volume": 100}, SHARED.runs[1]],
+            a_blank(None, rinse_gain=1, rinse_volume=200),
+            weighings=SHARED.weighings + weighed("S", 500, 501),
+            method="EPA 5",
+        ),
+        {"dust_mass_mg": 37 - 0.375},
     ),
     "a rinse alone": (one({"mass": None, "rinse_gain": 2}), {"dust_mass_mg": None}),
     "trap": (
@@ -248,8 +277,8 @@ CASES = {
     ),
     "acetone, a shared rinse": (
         replace(
-            sharing([30, 10], [1, 1]),
-            runs=[{**run, "rinse_volume": 100} for run in sharing([30, 10], [1, 1]).runs],
+            SHARED,
+            runs=[{**run, "rinse_volume": 100} for run in SHARED.runs],
             blank=a_blank(None, rinse_gain=1, rinse_volume=200),
             method="EPA 5",
         ),
@@ -368,8 +397,8 @@ def test_a_tests_figures_are_those_of_its_runs(results):
 
 
 def test_the_difference_of_two_heavy_masses_is_exact():
-    case = items("A", None, weighed("A", 9_999_000.01, 9_999_010.03))
-    assert judged({"t": case}).run("t")["dust_mass_mg"] == 10.02
+    case = items("A", None, weighed("A", 9_999_000.01, 9_999_010.21))
+    assert judged({"t": case}).run("t")["dust_mass_mg"] == 10.2
 
 
 def test_what_is_missing_is_named(results):

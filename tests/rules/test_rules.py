@@ -1,6 +1,7 @@
 """Every rule of every book passes, fails, sits exactly on its limit and lacks data."""
 
 import pytest
+from iapws import IAPWS95
 
 from stackdust.rules.shelf import load_shelf
 from tests.support import Case, a_blank, a_permit, a_run, calibration, exact_but, judged, weighed
@@ -73,6 +74,7 @@ def blank(*values, **case):
 
 
 RATE_ONLY = {"valid_from": "2010-01-01", "rate_limit": 1800, "reference_temperature": 0}
+SATURATED_AT_50_C = 1e8 * IAPWS95._Vapor_Pressure(323.15) / 101_325
 BOTH_DAYS = ("2020-03-08 08:00", "2020-03-12 08:00")
 # The sampling rate is 20 L/min.
 RULES = [
@@ -392,7 +394,7 @@ RULES = [
         "saturation",
         (*EUROPE, *EPA, *CHINA),
         [
-            *steps(lambda b: run(moisture=b, stack_temperature=50), [12.19, 5], [12.2]),
+            *steps(lambda b: run(moisture=b, stack_temperature=50), [SATURATED_AT_50_C, 12.19, 5], [12.2]),
             (run(moisture=99, stack_temperature=400), PASS),
             (run(stack_temperature=None), UNKNOWN),
         ],
