@@ -9,6 +9,7 @@ from stackdust.engine.context import with_context
 from stackdust.engine.gaps import with_awaits
 from stackdust.engine.measure import Measured, measure
 from stackdust.linking.link import Linked, link
+from stackdust.linking.runs import COUNTS
 from stackdust.metrology import budgets, masses
 from stackdust.metrology.components import components_of
 from stackdust.metrology.model import without_slopes
@@ -88,8 +89,6 @@ def failed_runs(checked: Checked) -> dict[str, list[str]]:
     failures = checked.checks.filter(col("severity") == "invalidates", col("outcome") == "fail").select(
         "run_id", "rule"
     )
-    runs = checked.samples.filter(~col("void")).select(
-        "run_id", "started_at", name=pl.format("{}/{}", "test_id", "run")
-    )
+    runs = checked.samples.filter(COUNTS).select("run_id", "started_at", name=pl.format("{}/{}", "test_id", "run"))
     named = failures.join(runs, on="run_id").sort("started_at", "name", descending=[True, False])
     return dict(named.group_by("rule", maintain_order=True).agg("name").iter_rows())

@@ -6,6 +6,7 @@ from polars import col
 from stackdust.engine.measure import Measured
 from stackdust.linking.items import OF_STAGE, USABLE
 from stackdust.linking.link import Linked
+from stackdust.linking.runs import COUNTS, HELD
 from stackdust.schemas.expressions import listed
 
 _CONDITIONS = (
@@ -29,7 +30,7 @@ def _of_surveys(surveys: pl.DataFrame) -> pl.DataFrame:
         "mean_flow_angle_deg",
     )
     return (
-        surveys.filter(~col("void"), col("hold").is_null())
+        surveys.filter(COUNTS, ~HELD)
         .group_by("test_id")
         .agg(col(highest).max().name.prefix("survey_"), survey_lowest_dp_pa=col("lowest_dp_pa").min())
     )

@@ -5,7 +5,7 @@ from polars import col
 
 from stackdust.engine.measure import Measured
 from stackdust.linking.problems import gathered, problems
-from stackdust.linking.runs import IS_SAMPLE
+from stackdust.linking.runs import COUNTS, HELD, IS_SAMPLE
 from stackdust.metrology.equation import WET
 from stackdust.schemas.expressions import listed, shown
 
@@ -109,7 +109,7 @@ def run_problems(measured: Measured) -> pl.DataFrame:
     def found(
         runs: pl.DataFrame, holds: pl.Expr, severity: str, field: str | pl.Expr, message: pl.Expr
     ) -> pl.DataFrame:
-        own = runs.with_columns(at_fault=holds & _missing("hold") & ~col("void")).select(place)
+        own = runs.with_columns(at_fault=holds & ~HELD & COUNTS).select(place)
         return problems(own.filter("at_fault"), severity, field, message)
 
     def no_result(text: str | pl.Expr) -> pl.Expr:

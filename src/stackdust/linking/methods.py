@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from stackdust.linking.problems import gathered, problems
-from stackdust.linking.runs import IS_SAMPLE, first_runs, method_key
+from stackdust.linking.runs import COUNTS, IS_SAMPLE, first_runs, method_key
 from stackdust.schemas.expressions import listed
 from stackdust.schemas.inputs import DEFAULT_METHOD
 
@@ -40,7 +40,7 @@ def with_rule_books(runs: pl.DataFrame, books: pl.DataFrame) -> tuple[pl.DataFra
         fault + f"; the rule books are {known}. Correct it, or add a rule book to the home's methods folder.",
     )
     runs = runs.with_columns(hold=pl.coalesce("hold", fault), method=pl.coalesce("method", "written_method"))
-    mixed = runs.filter(IS_SAMPLE, ~col("void")).filter(col("method").n_unique().over("test_id") > 1)
+    mixed = runs.filter(IS_SAMPLE, COUNTS).filter(col("method").n_unique().over("test_id") > 1)
     mixture = problems(
         mixed.with_columns(others=listed(col("method")).over("test_id")),
         "warning",

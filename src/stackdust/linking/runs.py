@@ -34,7 +34,7 @@ def current_runs(
     rows = with_arrival(rows.with_columns(col("site_id").fill_null(stated_site)), ever, ["test_id", "stack_id"])
     rows = with_sites(rows, known)
     spread = (
-        rows.filter(~col("void"))
+        rows.filter(COUNTS)
         .unique(["test_id", *STACK])
         .filter(pl.len().over("test_id") > 1)
         .group_by("test_id")

@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from stackdust.linking.problems import PLACE, gathered, problems
-from stackdust.linking.runs import COUNTS, DAYS_TO_LAST_RUN, IS_SAMPLE, LONGEST_VISIT_DAYS, RUN
+from stackdust.linking.runs import COUNTS, DAYS_TO_LAST_RUN, HELD, IS_SAMPLE, LONGEST_VISIT_DAYS, RUN
 from stackdust.linking.sites import STACK
 from stackdust.linking.versions import DATE_ONLY
 from stackdust.schemas.expressions import listed, shown
@@ -14,9 +14,7 @@ from stackdust.schemas.inputs import NO_OXYGEN_CORRECTION_FROM_PCT
 def repeated_runs(runs: pl.DataFrame) -> pl.DataFrame:
     """Warn where one sampling seems to stand under two names, and so would count twice."""
     same = [*STACK, "started_at", "meter_volume_m3", "meter_end_m3", "filter_id"]
-    twins = runs.filter(IS_SAMPLE, ~col("void"), col("started_at").dt.time() != DATE_ONLY).filter(
-        pl.len().over(same) > 1
-    )
+    twins = runs.filter(IS_SAMPLE, COUNTS, col("started_at").dt.time() != DATE_ONLY).filter(pl.len().over(same) > 1)
     return problems(
         twins.with_columns(places=listed(PLACE).over(same)),
         "warning",
@@ -44,7 +42,7 @@ def unregistered_stacks(runs: pl.DataFrame, current: dict[str, pl.DataFrame]) ->
     stack = pl.concat_str(*STACK, separator="/", ignore_nulls=True)
     message = pl.format("stack {} is not in the stack register. Correct the id, or add the stack.", stack)
     candidates = (
-        runs.filter(col("hold").is_null()).unique("test_id", keep="first", maintain_order=True),
+        runs.filter(~HELD).unique("test_id", keep="first", maintain_order=True),
         *(current[name].filter(col("doubt").is_null()) for name in ("permits", "operating_hours")),
     )
     return gathered(
