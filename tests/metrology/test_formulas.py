@@ -244,6 +244,8 @@ CASES = {
         ),
         {"dust_mass_mg": 37 - 0.375},
     ),
+    "still gas": (with_points({"dp": 0}, {"dp": 0}), {"velocity_m_s": 0, "emission_rate_g_h": None}),
+    "no uncertainty at all is not believed": (one(instruments=exact_but(0)), {"uncertainty_mg_m3": None}),
     "a rinse alone": (one({"mass": None, "rinse_gain": 2}), {"dust_mass_mg": None}),
     "trap": (
         one({"moisture": None, "trap_start": 500, "trap_end": 670.15, "silica_gain": 10, **HOT}),
