@@ -89,6 +89,36 @@ CASES = {
         None,
         "weighed_at",
     ),
+    "a second tare marked as post": (
+        [reading("pre", "08", 100, test_id="A"), reading("post", "09", 100.1, test_id="A")],
+        None,
+        None,
+        "weighed_at",
+    ),
+    "a first post marked as pre": (
+        [reading("pre", "12", 160, test_id="A"), reading("post", "13", 160.1, test_id="A")],
+        None,
+        None,
+        "weighed_at",
+    ),
+    "a balance's clock is wrong": (
+        [reading("pre", "01", 100, test_id="A"), reading("post", "05", 110, test_id="A")],
+        10,
+        None,
+        "weighed_at",
+    ),
+    "a row per item is dated by its tare": (
+        [{"test_id": "A", "weighed_at": "2020-03-08", "pre": 100, "post": 100.1}],
+        0.1,
+        None,
+        None,
+    ),
+    "next to no dust, on the day of the run": (
+        [reading("pre", "10", 100, test_id="A"), reading("post", "10", 100.1, test_id="A")],
+        0.1,
+        None,
+        None,
+    ),
 }
 
 

@@ -17,6 +17,13 @@ _LONGEST_WEIGHING = pl.duration(days=7)
 
 _SPREAD = col("mass_mg").max() - col("mass_mg").min()
 _FAR_APART = ~at_most(_SPREAD, SAME_MASS_MG)
+_WRONG_SIDE = pl.format(
+    "item {} has a {} weighing of {}, though its run is of {}",
+    "item_id",
+    "stage",
+    col("weighed_at").dt.date(),
+    col("started_at").dt.date(),
+)
 
 
 def doubtful_occasions(
@@ -26,6 +33,7 @@ def doubtful_occasions(
     usable = readings.filter(col("recency").is_not_null())
     repeated = usable.filter(pl.len().over(OF_STAGE) > 1).with_columns(day=col("weighed_at").dt.date())
     item = pl.format("item {}", "item_id")
+    misdated = _misdated(usable, occasions)
     doubts = pl.concat(
         frame.select(
             "occasion",
@@ -74,6 +82,12 @@ def doubtful_occasions(
                 item + " has a pre weighing that is later than a post weighing of the same use",
                 "Correct the stage or the date, or give each use its own id.",
             ),
+            (
+                misdated.filter("no_dust"),
+                "weighed_at",
+                _WRONG_SIDE + ", and shows no dust",
+                "Correct the stage or the date.",
+            ),
         )
     )
     doubts = doubts.filter(col("advice") == col("advice").first().over("occasion"))
@@ -96,6 +110,12 @@ def doubtful_occasions(
     found = [
         problems(doubts, "error", col("field"), col("doubt") + ". " + col("advice")),
         problems(scattered, "warning", "mass", averaged),
+        problems(
+            misdated.join(doubts, on="occasion", how="anti").unique(["test_id", "origin", "stage"], keep="first"),
+            "warning",
+            "weighed_at",
+            _WRONG_SIDE + ". It counts, since it names its test. Check the test_id, the stage and both dates.",
+        ),
     ]
     return doubts.select("occasion", "doubt").unique("occasion", keep="first"), gathered(found)
 
@@ -166,3 +186,23 @@ def _out_of_order(usable: pl.DataFrame) -> pl.DataFrame:
     day = col("weighed_at").dt.date()
     first_post = pl.when(col("stage") == "post").then(day).min().over("occasion")
     return usable.filter((col("stage") == "pre") & (day > first_post) & ~col("paired"))
+
+
+def _misdated(usable: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
+    """Post weighings from before their run, and tares from after it. Only a test_id can have placed them.
+
+    `no_dust` says that none of a test's such items has gained: a stage is then the likelier slip than a date.
+    """
+    day = col("weighed_at").dt.date()
+    wrong_side = (
+        pl.when(col("stage") == "post")
+        .then(day < col("started_at").dt.date())
+        .otherwise(day > col("ended_at").dt.date())
+    )
+    found = (
+        usable.filter("used", ~col("paired"), col("test_id").is_not_null())
+        .join(occasions.select("occasion", "started_at", "ended_at"), on="occasion")
+        .filter(wrong_side)
+    )
+    gains = usable.filter("used").join(found, on="occasion", how="semi").group_by("occasion").agg(gained=_FAR_APART)
+    return found.join(gains, on="occasion").with_columns(no_dust=~col("gained").any().over("test_id")).sort("weighing")
