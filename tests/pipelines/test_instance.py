@@ -10,6 +10,7 @@ from stackdust.home.settings import Schedule
 from stackdust.pipelines import automation
 from stackdust.pipelines import instance as history
 from stackdust.pipelines.job import JOB
+from stackdust.schemas.errors import StackdustError
 from tests.support import REFERENCE
 
 
@@ -57,3 +58,10 @@ def test_a_forgotten_run_leaves_no_file(home, instance, monkeypatch):
     monkeypatch.setattr(history, "KEEP_RUNS", timedelta(minutes=-1))
     history.tidy(instance)
     assert (instance.get_runs(), list(home.dagster.rglob(f"{run.run_id}*"))) == ([], [])
+
+
+@pytest.mark.parametrize("name", ["what?now", "Shared%20Documents"])
+def test_a_home_that_a_url_would_misname_is_refused_before_anything_is_written(tmp_path, name):
+    with pytest.raises(StackdustError, match="Rename the folder"):
+        history.open_instance(Home.at(tmp_path / name))
+    assert list(tmp_path.iterdir()) == []

@@ -7,11 +7,13 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from dagster import DagsterInstance, DagsterRunStatus, RunRecord, RunsFilter
+from sqlalchemy.engine import make_url
 from sqlalchemy.exc import SQLAlchemyError
 
 from stackdust.home.durable import write_whole
 from stackdust.home.layout import LOCK_WAIT_S, Home
 from stackdust.home.release import shipped
+from stackdust.schemas.errors import StackdustError
 
 KEEP_RUNS = timedelta(days=90)
 _READY = "ready"
@@ -26,6 +28,12 @@ _LONGEST_WAIT = timedelta(seconds=2 * LOCK_WAIT_S)
 
 def open_instance(home: Home) -> DagsterInstance:
     """The caller holds the home. Only history is kept here, so an instance that a crash has spoilt is made anew."""
+    # Dagster puts the path into a URL unescaped, and would write its databases elsewhere or nowhere.
+    if make_url(f"sqlite:///{home.dagster}").database != str(home.dagster):
+        raise StackdustError(
+            f"Dagster cannot keep its history in {home.root}, as the path holds a ? or a code such as %20. "
+            "Rename the folder, or name another with --home."
+        )
     configuration = home.dagster / "dagster.yaml"
     if not configuration.exists():
         write_whole(configuration, shipped("dagster.yaml").read_bytes())
