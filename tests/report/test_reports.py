@@ -6,7 +6,7 @@ import pytest
 
 from stackdust.operations.decide import decide
 from stackdust.report import output
-from stackdust.report.figures import rounded, share_of_limit, stated
+from stackdust.report.figures import column_title, rounded, share_of_limit, stated
 from stackdust.report.pdf import as_pdf
 from stackdust.schemas import inputs
 from stackdust.schemas.errors import StackdustError
@@ -100,6 +100,33 @@ def test_a_report_is_a_draft_until_approved_and_an_amendment_says_what_changed(r
     assert ("SUPERSEDED" in as_it_stood, "is now exceeded" in as_it_stood) == (True, True)
     assert "SUPERSEDED" not in report(nights.home, QUARRY, "--version", 2)
     assert cli("report", QUARRY, "--version", 3, "-o", tmp_path / "x.pdf", "--home", nights.home.root)[0] == 2
+
+
+def test_an_amendment_names_the_point_that_was_corrected_and_not_each_point_of_a_new_run(report, nights):
+    def run(name, last):
+        points = [{"point": "1", "dp": 60}, {"point": "2", "dp": 60}, {"point": "2", "dp": last}]
+        return a_run(run=name, start=f"2020-03-10 1{name}:00", sqrt_dp=None, points=points)
+
+    nights.publish(files_of({"t": Case([run("1", 61)])}))
+    decide(nights.home, "approve", "t", "Ann", None)
+    nights.publish(files_of({"t": Case([run("1", 67), run("2", 60)])}))
+    text = report(nights.home, "t", kind="xlsx")
+    assert "Run and point 1, 2 (reading 2) dp [Pa] 61 67" in text
+    assert ("Run 2 the whole record absent present" in text, text.count("Run and point")) == (True, 1)
+
+
+@pytest.mark.parametrize(
+    ("column", "title"),
+    [
+        ("emission_rate_g_h", "emission rate [g/h]"),
+        ("limit_mg_m3", "limit [mg/m³]"),
+        ("leak_post_l_min", "leak post [L/min]"),
+        ("sqrt_dp_root_pa", "sqrt dp [√Pa]"),
+        ("pct_of_limit", "% of limit"),
+    ],
+)
+def test_a_column_is_titled_with_its_whole_unit(column, title):
+    assert column_title(column) == title
 
 
 def test_units_names_and_non_detects_follow_the_client(report, nights):

@@ -1,10 +1,13 @@
 """What changed between two states of a test."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from stackdust.engine.approvals import SIGNED, same_rows, same_value
 from stackdust.report.document import Block, Paragraph, facts, grid
-from stackdust.report.figures import trimmed
+from stackdust.report.figures import column_title, trimmed
+from stackdust.report.readings import moment
+from stackdust.warehouse.connection import Row
 from stackdust.warehouse.dossier import Dossier
 
 _COMPARED = {
@@ -15,22 +18,40 @@ _COMPARED = {
         ("status", "dust_mass_mg", "concentration_mg_m3", "uncertainty_mg_m3", "emission_rate_g_h"),
     ),
     "run_inputs": ("Readings of run", ("run",), SIGNED["run_inputs"]),
+    "points": ("Run and point", ("run", "line", "point"), SIGNED["points"]),
     "run_items": ("Run and item", ("run", "item_id"), ("pre_mg", "post_mg")),
+    "surveys": ("Survey", ("run",), SIGNED["surveys"]),
 }
 
 
-def _shown(value: object) -> str | None:
+def _named(rows: list[Row], key: tuple[str, ...]) -> dict[str, Row]:
+    """Several readings of one point are told apart by their order."""
+    named, seen = {}, Counter[str]()
+    for row in rows:
+        name = ", ".join(filter(None, (row[column] for column in key)))
+        seen[name] += 1
+        named[name if seen[name] == 1 else f"{name} (reading {seen[name]})"] = row
+    return named
+
+
+def _shown(row: Row, column: str) -> str | None:
+    value = row[column]
     if isinstance(value, bool):
-        return str(value).lower()
+        return "yes" if value else "no"
+    if column.endswith("_at"):
+        return moment(value)
     return trimmed(value, 7) if isinstance(value, float) else None if value is None else str(value)
 
 
 def _differences(before: Dossier, after: Dossier) -> Iterator[tuple[str, str, str | None, str | None]]:
+    kept = {run["run"] for run in before["run_inputs"]} & {run["run"] for run in after["run_inputs"]}
     for table, (title, key, columns) in _COMPARED.items():
-        old, new = ({", ".join(row[k] for k in key): row for row in dossier[table]} for dossier in (before, after))
+        old, new = (_named(dossier[table], key) for dossier in (before, after))
         for name in dict.fromkeys((*old, *new)):
             subject = f"{title} {name}".strip()
             if name not in old or name not in new:
+                if table == "points" and (old.get(name) or new[name])["run"] not in kept:
+                    continue
                 yield (
                     subject,
                     "the whole record",
@@ -40,10 +61,9 @@ def _differences(before: Dossier, after: Dossier) -> Iterator[tuple[str, str, st
                 continue
             for column in sorted(columns, key=lambda column: column != "verdict"):
                 if not same_value(old[name][column], new[name][column]):
-                    yield subject, column, _shown(old[name][column]), _shown(new[name][column])
-    for table, title in (("points", "Point readings"), ("weighings", "Weighings"), ("surveys", "Surveys")):
-        if not same_rows(before[table], after[table], SIGNED[table]):
-            yield title, "rows", f"{len(before[table])}", f"{len(after[table])}, changed"
+                    yield subject, column_title(column), _shown(old[name], column), _shown(new[name], column)
+    if not same_rows(before["weighings"], after["weighings"], SIGNED["weighings"]):
+        yield "Weighings", "readings", f"{len(before['weighings'])}", f"{len(after['weighings'])}, changed"
 
 
 def _causes(before: Dossier, after: Dossier) -> Iterator[tuple[str, str]]:
@@ -56,5 +76,5 @@ def _causes(before: Dossier, after: Dossier) -> Iterator[tuple[str, str]]:
 
 
 def changes(before: Dossier, after: Dossier) -> list[Block]:
-    found = grid([("Where", "w"), ("What", "t"), ("Was", "w"), ("Is", "w")], _differences(before, after))
+    found = grid([("Where", "w"), ("What", "w"), ("Was", "w"), ("Is", "w")], _differences(before, after))
     return [facts(*_causes(before, after)), *(found or [Paragraph("The results and readings are the same.")])]

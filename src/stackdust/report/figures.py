@@ -6,7 +6,7 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
 from stackdust.schemas.expressions import TOLERANCE
-from stackdust.schemas.units import convert, pretty_unit
+from stackdust.schemas.units import UNITS, convert, pretty_unit
 
 MISSING = "–"
 _MOST_DECIMALS = 14
@@ -102,3 +102,13 @@ def problem_line(row: Mapping[str, Any]) -> str:
 def spoken(name: str | None) -> str:
     """`no_valid_result` as `no valid result`."""
     return (name or "").replace("_", " ")
+
+
+def column_title(column: str) -> str:
+    """`emission_rate_g_h` as `emission rate [g/h]`."""
+    endings = [unit for unit in UNITS if unit.suffix and column.endswith(f"_{unit.suffix}")]
+    if not endings:
+        return spoken(column).replace("pct", "%")
+    unit = max(endings, key=lambda unit: len(unit.suffix))
+    name, root, _ = column.removesuffix(f"_{unit.suffix}").partition("_root")
+    return f"{spoken(name)} [{'√' * bool(root)}{pretty_unit(unit.symbol)}]"
