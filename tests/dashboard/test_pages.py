@@ -16,7 +16,7 @@ from stackdust.dashboard.listings import LISTINGS
 from stackdust.home.layout import now
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import reading
-from tests.support import QUARRY, Case, a_run, files_of, reference
+from tests.support import QUARRY, Case, a_permit, a_run, files_of, reference
 
 
 def client_of(home, access=None):
@@ -102,6 +102,16 @@ def test_it_follows_a_publish_and_says_when_it_is_stale(nights, monkeypatch):
     assert "stale" not in client.get("/").text
     monkeypatch.setattr(reader, "now", lambda: now() + timedelta(days=2))
     assert "This data is stale" in client.get("/tests").text
+
+
+def test_a_breach_of_the_rate_alone_is_drawn_against_its_limit(nights):
+    # 10 mg/m³ at 10 m/s through 1 m² is 360 g/h.
+    nights.publish(files_of({"both": Case(permit=a_permit(rate_limit=300)), "one": Case()}))
+    client = client_of(nights.home)
+    both, one = (client.get(stack_address("S", name)).text for name in ("both", "one"))
+    assert (">limit 50<" in both, ">limit 300<" in both, "g/h: 360;" in both) == (True, True, True)
+    assert (both.count("<figure>"), one.count("<figure>")) == (2, 1)
+    assert ">limit 300<" in client.get("/report.html?site=S&year=2020").text
 
 
 def test_users_text_stays_text(nights):

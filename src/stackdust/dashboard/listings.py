@@ -131,7 +131,7 @@ LISTINGS = {
     ),
     "excluded_runs": Listing(
         "Excluded runs",
-        "test_id, run, site_id, stack_id, started_at, status, status_reason, concentration_mg_m3",
+        "test_id, run, site_id, stack_id, started_at, status, status_reason, concentration_mg_m3, emission_rate_g_h",
         "runs",
         "started_at DESC, run",
         {

@@ -95,12 +95,14 @@ def stack(reader: Reader) -> Context:
         for listing in ("tests", "excluded_runs")
     }
     permits = reader.page("permits", _ALL).rows
-    chart, narrow = (
-        charts.history_chart(charted["tests"], charted["excluded_runs"], permits, trend, width) for width in (1040, 280)
+    wide, narrow = (
+        charts.history_charts(charted["tests"], charted["excluded_runs"], permits, trend, width)
+        for width in (1040, 280)
     )
     for listing in ("tests", "excluded_runs", "emissions"):
         reader.page(listing)
-    return {"stack": own, "attention": attention, "trend": trend, "chart": chart, "narrow_chart": narrow}
+    drawn = [(wide[shown], narrow[shown], shown == charts.RATE) for shown in wide]
+    return {"stack": own, "attention": attention, "trend": trend, "charts": drawn}
 
 
 def _test_of(reader: Reader) -> dict[str, Any]:

@@ -144,8 +144,11 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
         caption = (
             f"{' · '.join(filter(None, (stack['stack_id'], stack['stack_name'])))}: {summary.trend_in_words(trend)}."
         )
-        chart = charts.history_chart(own, [], permits, None, width=620, height=150)
+        drawn = charts.history_charts(own, [], permits, None, width=620, height=150)
+        chart = drawn.get(charts.CONCENTRATION)
         trends.append(Picture(chart, caption) if chart else Paragraph(caption))
+        if chart := drawn.get(charts.RATE):
+            trends.append(Picture(chart, f"{stack['stack_id']}: the emission rate."))
     published = rows(
         connection, "SELECT greatest((SELECT max(ingested_at) FROM ingestions), max(decided_at)) AS last FROM decisions"
     )[0]["last"]

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import altair as alt
 import vl_convert
 
-from stackdust.report.figures import spoken
+from stackdust.report.figures import spoken, trimmed
 from stackdust.warehouse.connection import Row
 
 INK, MUTED, GRID = "#1f3a52", "#5b6975", "#e4e8ec"
@@ -52,6 +52,19 @@ _CONFIG = {
     },
 }
 _EPOCH = date(1970, 1, 1)
+
+
+class Limited(NamedTuple):
+    """Something that a permit limits, and its columns."""
+
+    unit: str
+    value: str
+    uncertainty: str
+    limit: str
+
+
+CONCENTRATION = Limited("mg/m³", "concentration_mg_m3", "uncertainty_mg_m3", "limit_mg_m3")
+RATE = Limited("g/h", "emission_rate_g_h", "emission_rate_uncertainty_g_h", "rate_limit_g_h")
 
 
 @lru_cache(maxsize=64)
@@ -102,7 +115,7 @@ def _keyed(names: Sequence[str], colours: Sequence[str], shapes: Sequence[str]) 
     }
 
 
-def _limit_steps(permits: Sequence[Row], first: date, last: date) -> list[Row]:
+def _limit_steps(permits: Sequence[Row], limit: str, first: date, last: date) -> list[Row]:
     """The limit in force on each stretch between the days on which a permit starts or ends."""
     edges = {
         first,
@@ -113,24 +126,37 @@ def _limit_steps(permits: Sequence[Row], first: date, last: date) -> list[Row]:
     steps = []
     for day in sorted(edge for edge in edges if first <= edge <= last):
         in_force = [p for p in permits if p["valid_from"] <= day <= (p["valid_to"] or day)]
-        steps.append(
-            {"day": day, "value": max(in_force, key=lambda p: p["valid_from"])["limit_mg_m3"] if in_force else None}
-        )
+        steps.append({"day": day, "value": max(in_force, key=lambda p: p["valid_from"])[limit] if in_force else None})
     return [{**step, "until": following["day"]} for step, following in pairwise(steps) if step["value"]]
 
 
-def history_chart(
+def history_charts(
     tests: Sequence[Row],
     excluded: Sequence[Row],
     permits: Sequence[Row],
     trend: Row | None,
     width: int = 1040,
     height: int = 260,
+) -> dict[Limited, str]:
+    """A stack's concentrations with their trend, and its emission rates too if a permit limits those."""
+    drawn = {CONCENTRATION: _history(CONCENTRATION, tests, excluded, permits, trend, (width, height))}
+    if any(permit[RATE.limit] for permit in permits):
+        drawn[RATE] = _history(RATE, tests, excluded, permits, None, (width, height))
+    return {shown: chart for shown, chart in drawn.items() if chart}
+
+
+def _history(
+    shown: Limited,
+    tests: Sequence[Row],
+    excluded: Sequence[Row],
+    permits: Sequence[Row],
+    trend: Row | None,
+    size: tuple[int, int],
 ) -> str | None:
-    """A stack's results with their uncertainty, the limit as it changed, the excluded runs and the trend."""
+    """Results with their uncertainty, the limit as it changed, the excluded runs and the trend."""
     points = []
-    for test in (t for t in tests if t["concentration_mg_m3"] is not None and t["tested_on"]):
-        value, spread = test["concentration_mg_m3"], test["uncertainty_mg_m3"] or 0
+    for test in (t for t in tests if t[shown.value] is not None and t["tested_on"]):
+        value, spread = test[shown.value], test[shown.uncertainty] or 0
         key = test["verdict"] if test["verdict"] in _MARKS else "undecided"
         if test["purpose"] != "compliance":
             key = "not for compliance"
@@ -140,9 +166,9 @@ def history_chart(
             {"day": test["tested_on"], "value": value, "low": value - spread, "high": value + spread, "key": key}
         )
     points += [
-        {"day": run["started_at"].date(), "value": run["concentration_mg_m3"], "key": "excluded run"}
+        {"day": run["started_at"].date(), "value": run[shown.value], "key": "excluded run"}
         for run in excluded
-        if run["concentration_mg_m3"] is not None
+        if run[shown.value] is not None
     ]
     if not points:
         return None
@@ -154,7 +180,7 @@ def history_chart(
         line = [
             {"day": day, "value": trend["median_mg_m3"] + trend["slope_mg_m3_per_year"] * years} for day, years in ends
         ]
-    limits = _limit_steps(permits, first, last)
+    limits = _limit_steps(permits, shown.limit, first, last)
     labels = [
         step
         for step, before in zip(limits, [{"value": None}, *limits], strict=False)
@@ -165,7 +191,7 @@ def history_chart(
         _when(),
         _amount(
             "value",
-            "mg/m³",
+            shown.unit,
             scale={
                 "padding": 12,
                 "zero": True,
@@ -181,13 +207,13 @@ def history_chart(
         _of("line").mark_line(color=MUTED, strokeDash=[5, 4], strokeWidth=1.5).encode(*_channels(x=x, y=y)),
         _of("points")
         .mark_rule(color=INK, strokeWidth=1.3)
-        .encode(*_channels(x=x, y=_amount("low", "mg/m³"), y2={"field": "high"})),
+        .encode(*_channels(x=x, y=_amount("low", shown.unit), y2={"field": "high"})),
         _of("points")
         .mark_point(filled=True, size=70, opacity=1)
         .encode(*_channels(x=x, y=y, **_keyed(keys, [_MARKS[k][0] for k in keys], [_MARKS[k][1] for k in keys]))),
     )
-    named = [{**step, "text": f"limit {step['value']:.4g}", "first": step is labels[0]} for step in labels]
-    return _svg(chart, {"points": points, "limits": limits, "labels": named, "line": line}, width, height)
+    named = [{**step, "text": f"limit {trimmed(step['value'], 4)}", "first": step is labels[0]} for step in labels]
+    return _svg(chart, {"points": points, "limits": limits, "labels": named, "line": line}, *size)
 
 
 def budget_chart(budget: Sequence[Row], width: int = 380) -> str | None:
