@@ -93,12 +93,12 @@ def _channels(**definitions: dict[str, Any]) -> list[Any]:
     return [getattr(alt, channel.capitalize())(**definition) for channel, definition in definitions.items()]
 
 
-def _when(field: str = "day") -> dict[str, Any]:
+def _when(*span: date) -> dict[str, Any]:
     return {
-        "field": field,
+        "field": "day",
         "type": "temporal",
         "title": None,
-        "scale": {"type": "utc", "padding": 14},
+        "scale": {"type": "utc", "padding": 14, **({"domain": [day.isoformat() for day in span]} if span else {})},
         "axis": {"grid": False, "tickCount": {"expr": "max(3, width / 150)"}},
     }
 
@@ -188,7 +188,7 @@ def _history(
     ]
     keys = [key for key in _MARKS if any(point["key"] == key for point in points)]
     x, y = (
-        _when(),
+        _when(first, last),
         _amount(
             "value",
             shown.unit,
