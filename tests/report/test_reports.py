@@ -166,7 +166,9 @@ def test_a_pending_test_and_a_sites_year_have_reports(report, demo_home):
         words in text
         for words in (breach["test_id"], "above the limit of 20", "Missed tests", "Emitted mass", "rising")
     )
-    assert "2019-06-06 not yet" in report(demo_home, "--site", "QUARRY", "--year", 2019, kind="xlsx")
+    assert "2019-06-06 not yet Counted from the tests on record" in report(
+        demo_home, "--site", "QUARRY", "--year", 2019, kind="xlsx"
+    )
 
 
 def test_a_sites_year_shows_a_voided_breach_and_a_test_that_may_be_its_own(report, nights):

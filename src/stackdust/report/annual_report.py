@@ -11,6 +11,7 @@ from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import Connection, Row, rows
 
 _EMITTED = "The hours times the plain mean of the year's decided tests' rates. It is an estimate, with no uncertainty."
+_MISSED = "Counted from the tests on record, else from the permit's start. A test that is not on record is missed."
 
 
 def _marked(test: Row) -> str:
@@ -177,6 +178,7 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
             or [Paragraph("None.")],
             1,
         ),
+        *[Paragraph(_MISSED, "note")] * bool(late),
         *section(
             "Tests",
             grid(
