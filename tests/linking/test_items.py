@@ -101,6 +101,19 @@ CASES = {
         None,
         "weighed_at",
     ),
+    "a post from the morning of the run": (
+        [reading("pre", "08", 100, test_id="A"), reading("post", "10 06:30", 100.1, test_id="A")],
+        None,
+        None,
+        "weighed_at",
+    ),
+    "a pre from the evening of the run": (
+        [reading("pre", "10 18:00", 160, test_id="A"), reading("post", "12", 160.1, test_id="A")],
+        None,
+        None,
+        "weighed_at",
+    ),
+    "cleaned, and weighed three times": ([*FIRST, *[reading("post", "13", 100.1)] * 3, *SECOND], 0.1, 30, "mass"),
     "a balance's clock is wrong": (
         [reading("pre", "01", 100, test_id="A"), reading("post", "05", 110, test_id="A")],
         10,
@@ -177,3 +190,14 @@ def test_a_weighing_that_no_run_of_its_test_names_is_a_warning():
     )
     problem = results.one("problems")
     assert (problem["severity"], problem["line"], problem["test_id"]) == ("warning", 3, "T")
+
+
+def test_a_rinses_vessel_may_be_tared_after_the_run():
+    rows = [reading("pre", "11", 500), reading("post", "13", 500.2)]
+    results = results_of(
+        {
+            "run.csv": csv_of(inputs.RUNS, [a_run(None, test_id="T", stack_id="S", filter_gain=10, rinse_id="R")]),
+            "lab.csv": csv_of(inputs.WEIGHINGS, [{"item_id": "R", "test_id": "T", **row} for row in rows]),
+        }
+    )
+    assert (results.run("T")["dust_mass_mg"], results.problems) == (pytest.approx(10.2), [])

@@ -4,6 +4,7 @@ import pytest
 
 from tests.support import (
     Case,
+    a_blank,
     a_permit,
     a_run,
     calibration,
@@ -53,6 +54,14 @@ def spoilt(runs, **fault):
 
 def unclaimed(gain, **permit):
     return Case(runs_of(40, 40, filter_id="F"), permit=a_permit(**permit), weighings=weighed("X", 100, 100 + gain))
+
+
+def reweighed(pre, post, **permit):
+    return Case([a_run(None, filter_id="F")], permit=a_permit(**permit), weighings=weighed("F", pre, post))
+
+
+def beside_a_blank(mass, permit=None, **blank):
+    return Case(runs_of(10, 10, 10), a_blank(mass, **blank), a_permit(**permit or {}), method="EPA 17")
 
 
 CASES = {
@@ -164,6 +173,20 @@ CASES = {
         Case([a_run(30, filter_id="F")], weighings=weighed("Y", 100, None, test_id=None) + weighed("Y", None, 190)),
         DOUBT,
     ),
+    "a cleaned head displaces the catch": (reweighed(100, [150.1, 101, 101, 101]), DOUBT),
+    "a displaced catch within": (reweighed(100, [150, 101, 101, 101]), OK),
+    "the loaded head displaces the tare": (reweighed([100, 160, 160, 160], 160.1), DOUBT),
+    "dried to a constant weight": (reweighed(100, [160, 106.1, 106.1, 106.1]), OK),
+    "a blank is weighed again": (
+        Case(blank=a_blank(None, filter_id="B"), weighings=weighed("B", 100, [160, 100, 100, 100])),
+        OK,
+    ),
+    "a sample marked as a blank": (beside_a_blank(50.1, meter_volume=1), DOUBT),
+    "a blank with the meter's readings": (beside_a_blank(50.1, meter_start=5, meter_end=6), DOUBT),
+    "a metered blank on the limit": (beside_a_blank(50, meter_volume=1), OK),
+    "a metered blank above the rate": (beside_a_blank(20, {"rate_limit": 719}, meter_volume=1), DOUBT),
+    "a metered blank on the rate": (beside_a_blank(20, {"rate_limit": 720}, meter_volume=1), OK),
+    "a dirty blank that drew no gas": (beside_a_blank(60, meter_volume=0), OK),
     "an unclaimed tare": (Case(runs_of(40, 40), weighings=weighed("X", 100, None)), OK),
     "one long visit": (Case(spoilt(runs_of(60, 10), start="2020-03-24 09:00")), OK),
     "a retest as more runs": (Case(spoilt(runs_of(60, 10), start="2020-03-25 08:00")), DOUBT),
@@ -230,6 +253,8 @@ REASONS = {
     "void runs alone": "Valid sample runs: 0 of 2, and the test needs 3.",
     "unclaimed dust would tip it": "The runs comply, but 20.1 mg that none of them names was weighed for the test (X), "
     "and could put it above the limit. Name each item on its run, or correct its id.",
+    "a cleaned head displaces the catch": "The last readings comply, but earlier ones show 49.1 mg more (F), which "
+    "could put the test above the limit. Mark the wrong readings with stable = no.",
     "two runs wait": "Run 1 is pending: it names no filter_id and gives no net mass.",
     "odd figures": MEAN + "50 mg/m³, above the limit of 48.1235 mg/m³; "
     "less its uncertainty (2.22) it is 47.78 mg/m³, within the limit.",

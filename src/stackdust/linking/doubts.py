@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from stackdust.linking.items import OF_STAGE, USABLE
+from stackdust.linking.items import OF_STAGE, USABLE, end_of
 from stackdust.linking.problems import PLACE, gathered, problems
 from stackdust.linking.versions import DATE_ONLY
 from stackdust.schemas.expressions import at_most, listed, shown
@@ -18,11 +18,10 @@ _LONGEST_WEIGHING = pl.duration(days=7)
 _SPREAD = col("mass_mg").max() - col("mass_mg").min()
 _FAR_APART = ~at_most(_SPREAD, SAME_MASS_MG)
 _WRONG_SIDE = pl.format(
-    "item {} has a {} weighing of {}, though its run is of {}",
+    "item {} has a {} weighing of {}, though its run starts {}",
     "item_id",
     "stage",
-    col("weighed_at").dt.date(),
-    col("started_at").dt.date(),
+    *(col(name).dt.strftime("%Y-%m-%d %H:%M").str.strip_suffix(" 00:00") for name in ("weighed_at", "started_at")),
 )
 
 
@@ -189,19 +188,19 @@ def _out_of_order(usable: pl.DataFrame) -> pl.DataFrame:
 
 
 def _misdated(usable: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
-    """Post weighings from before their run, and tares from after it. Only a test_id can have placed them.
+    """Post weighings from before their run, and filters' tares from after it. Only a test_id can have placed them.
 
+    A rinse's vessel may be tared after the run, and the one date of a row per item may be either weighing's.
     `no_dust` says that none of a test's such items has gained: a stage is then the likelier slip than a date.
     """
-    day = col("weighed_at").dt.date()
     wrong_side = (
         pl.when(col("stage") == "post")
-        .then(day < col("started_at").dt.date())
-        .otherwise(day > col("ended_at").dt.date())
+        .then(end_of(col("weighed_at")) < col("started_at"))
+        .otherwise((col("weighed_at") > col("ended_at")) & (col("role") == "filter"))
     )
     found = (
         usable.filter("used", ~col("paired"), col("test_id").is_not_null())
-        .join(occasions.select("occasion", "started_at", "ended_at"), on="occasion")
+        .join(occasions.select("occasion", "role", "started_at", "ended_at"), on="occasion")
         .filter(wrong_side)
     )
     gains = usable.filter("used").join(found, on="occasion", how="semi").group_by("occasion").agg(gained=_FAR_APART)

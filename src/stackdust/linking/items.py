@@ -26,7 +26,7 @@ def items_of(runs: pl.DataFrame) -> pl.DataFrame:
             "laboratory",
             "started_at",
             "readings_averaged",
-            ended_at=pl.coalesce("ended_at", _end_of(col("started_at"))),
+            ended_at=pl.coalesce("ended_at", end_of(col("started_at"))),
             item_id=col(f"{role}_id").str.split(LIST_SEPARATOR),
             role=pl.lit(role),
         )
@@ -41,13 +41,14 @@ def items_of(runs: pl.DataFrame) -> pl.DataFrame:
 
 def occasions_of(items: pl.DataFrame) -> pl.DataFrame:
     return items.group_by("occasion").agg(
-        col("item_id", "test_id", "site_id").first(),
+        col("item_id", "test_id", "site_id", "role").first(),
         col("laboratory", "started_at").min(),
         col("ended_at", "readings_averaged").max(),
     )
 
 
-def _end_of(moment: pl.Expr) -> pl.Expr:
+def end_of(moment: pl.Expr) -> pl.Expr:
+    """The latest that it can have been: for a date alone, the end of that day."""
     return pl.when(moment.dt.time() == DATE_ONLY).then(moment + pl.duration(days=1, microseconds=-1)).otherwise(moment)
 
 
@@ -90,7 +91,7 @@ def _nearest(
 
 def _by_date(dated: pl.DataFrame, candidates: pl.DataFrame, staged: pl.DataFrame) -> pl.DataFrame:
     """The occasion before and the occasion after each reading, unless a weighing in between cuts it off."""
-    following = candidates.select("scope", key=_end_of(col("started_at")), next="occasion", next_start="started_at")
+    following = candidates.select("scope", key=end_of(col("started_at")), next="occasion", next_start="started_at")
     preceding = candidates.select(
         "scope", key="started_at", last="occasion", last_start="started_at", last_end="ended_at"
     )
@@ -104,7 +105,7 @@ def _by_date(dated: pl.DataFrame, candidates: pl.DataFrame, staged: pl.DataFrame
     return dated.select(
         "weighing",
         next=pl.when((col("returned") < col("next_start")).fill_null(False).not_()).then("next"),
-        last=pl.when((col("tared") > _end_of(col("last_start"))).fill_null(False).not_()).then("last"),
+        last=pl.when((col("tared") > end_of(col("last_start"))).fill_null(False).not_()).then("last"),
         during=(col("from") < col("last_end")).fill_null(False),
     )
 
@@ -129,7 +130,7 @@ def assign(weighings: pl.DataFrame, occasions: pl.DataFrame) -> tuple[pl.DataFra
         "unusable",
         tagged=col("test_id").is_not_null(),
         lab=col("laboratory").fill_null("") + "\n" + col("site_id").fill_null(""),
-        **{"from": col("weighed_at"), "to": _end_of(col("weighed_at"))},
+        **{"from": col("weighed_at"), "to": end_of(col("weighed_at"))},
     )
     candidates = _candidates(readings, occasions)
     own = own.join(candidates.group_by("scope").agg(choices=pl.len(), only=col("occasion").first()), on="scope")

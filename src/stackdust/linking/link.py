@@ -7,6 +7,7 @@ from polars import col
 
 from stackdust.linking import doubts, items, refusals, registers, sites, suspended, versions, warnings
 from stackdust.linking.calibrations import calibrations_of
+from stackdust.linking.displaced import displaced_dust
 from stackdust.linking.lacking import lacking_items
 from stackdust.linking.methods import with_rule_books
 from stackdust.linking.problems import gathered
@@ -86,7 +87,8 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
     waiting = suspended.suspended_tests(named, tests, occasions)
     suspensions = waiting.group_by("test_id").agg(suspension=pl.format("{} was refused", listed(col("refused_path"))))
     unclaimed = unclaimed_weighings(weighings, run_items)
-    for part in (suspensions, unclaimed_dust(unclaimed, weighings, runs, evidence)):
+    displaced, displaced_problems = displaced_dust(weighings.join(doubtful, on="occasion", how="anti"), run_items, runs)
+    for part in (suspensions, displaced, unclaimed_dust(unclaimed, weighings, runs, evidence)):
         tests = tests.join(part, on="test_id", how="left")
     runs = _with_holds(runs, tests, calibrations, suspended.superseded_runs(named, runs))
     found = [
@@ -102,6 +104,7 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
         warnings.permits_without_oxygen(current["permits"]),
         unclaimed_problems(unclaimed, runs),
         doubt_problems,
+        displaced_problems,
         lacking_items(run_items, doubtful, weighings, runs),
         warnings.unregistered_stacks(runs, current),
     ]

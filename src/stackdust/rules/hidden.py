@@ -11,6 +11,12 @@ from stackdust.rules.status import VALID
 from stackdust.schemas.expressions import listed, shown
 
 _FAILED = col("status").is_in(["invalid", "unverified"])
+_UNCOUNTED = {
+    "unclaimed": "The runs comply, but {} mg that none of them names was weighed for the test ({}), and could put it "
+    "above the limit. Name each item on its run, or correct its id.",
+    "displaced": "The last readings comply, but earlier ones show {} mg more ({}), which could put the test above the "
+    "limit. Mark the wrong readings with stable = no.",
+}
 
 
 def _in_failed_runs(samples: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
@@ -49,22 +55,36 @@ def _in_failed_runs(samples: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _in_unclaimed_dust(tests: pl.DataFrame, valid: pl.DataFrame, means: pl.DataFrame) -> pl.DataFrame:
-    """The tests that would not comply if the dust that none of their runs names had been caught by the valid ones."""
-    unclaimed = tests.select("test_id", "unclaimed_items", "unclaimed_mg").drop_nulls()
-    more_mg = col("unclaimed_mg") / pl.when(EACH).then(1).otherwise(pl.len().over("test_id")) * col("correction")
-    raised = valid.join(unclaimed, on="test_id").with_columns(
-        col("concentration_mg_m3") + more_mg / col("reference_volume_m3"),
-        col("emission_rate_g_h") + more_mg / col("volume_dry_m3") * col("flow_dry_m3_h") / 1000,
+def _with_dust(runs: pl.DataFrame, mass_mg: pl.Expr, alone: bool = False) -> pl.DataFrame:
+    """The runs as if they had caught this mass too, or it `alone`."""
+    caught = mass_mg * col("correction")
+    results = {
+        "concentration_mg_m3": caught / col("reference_volume_m3"),
+        "emission_rate_g_h": caught / col("volume_dry_m3") * col("flow_dry_m3_h") / 1000,
+    }
+    return runs.with_columns((more if alone else more + col(name)).alias(name) for name, more in results.items())
+
+
+def _in_uncounted_dust(
+    tests: pl.DataFrame, valid: pl.DataFrame, means: pl.DataFrame, which: str, reason: str
+) -> pl.DataFrame:
+    """The tests that would not comply if dust that was weighed, and is in no result, had been caught by valid runs."""
+    uncounted = tests.select("test_id", items=f"{which}_items", uncounted_mg=f"{which}_mg").drop_nulls()
+    shared = col("uncounted_mg") / pl.when(EACH).then(1).otherwise(pl.len().over("test_id"))
+    tipped = worst(_with_dust(valid.join(uncounted, on="test_id"), shared), means).filter(col("rank") != COMPLIANT)
+    return tipped.join(uncounted, on="test_id").select(
+        "test_id", hidden=pl.format(reason, shown(col("uncounted_mg")), "items")
     )
+
+
+def _in_a_blank(valid: pl.DataFrame) -> pl.DataFrame:
+    """A sample that is marked as a blank leaves the mean, and some methods set a blank no limit."""
     reason = pl.format(
-        "The runs comply, but {} mg that none of them names was weighed for the test ({}), and could put it above the "
-        "limit. Name each item on its run, or correct its id.",
-        shown(col("unclaimed_mg")),
-        "unclaimed_items",
+        "The runs comply, but a blank that drew gas caught {} mg, which in a sample would be above the limit. "
+        "Correct its kind, or void it.",
+        shown(col("metered_blank_mg")),
     )
-    tipped = worst(raised, means).filter(col("rank") != COMPLIANT)
-    return tipped.join(unclaimed, on="test_id").select("test_id", hidden=reason)
+    return _with_dust(valid, col("metered_blank_mg"), alone=True).filter(ABOVE_A_LIMIT).select("test_id", hidden=reason)
 
 
 def _in_two_visits(samples: pl.DataFrame) -> pl.DataFrame:
@@ -87,9 +107,11 @@ def hidden_breaches(
     tests: pl.DataFrame, samples: pl.DataFrame, means: pl.DataFrame, terms: pl.DataFrame
 ) -> pl.DataFrame:
     """The reason, as `hidden`, for each test that may have one. `means` holds U of the valid runs' mean."""
+    valid = samples.filter(VALID)
     found = (
         _in_failed_runs(samples, terms),
-        _in_unclaimed_dust(tests, samples.filter(VALID), means),
+        *(_in_uncounted_dust(tests, valid, means, *dust) for dust in _UNCOUNTED.items()),
+        _in_a_blank(valid),
         _in_two_visits(samples),
     )
     return pl.concat(found).unique("test_id", keep="first")

@@ -45,7 +45,13 @@ def judge_reported(tests: pl.DataFrame, reported: pl.DataFrame) -> pl.DataFrame:
         *(name for q in LIMITED for name in (q.limit, q.unit)),
     )
     as_runs = pl.concat([runs, means.select(runs.columns)]).join(permit, on="test_id")
-    exceedances = as_runs.group_by("test_id").agg(possible_exceedance=ABOVE_A_LIMIT.any())
+    exceedances = as_runs.group_by("test_id").agg(
+        possible_exceedance=ABOVE_A_LIMIT.any(),
+        negative=pl.any_horizontal(col(quantity.result) < 0 for quantity in LIMITED).any(),
+    )
+    of_means = worst(
+        runs.join(permit, on="test_id").with_columns(judged_over=pl.lit("mean")), means, reported=True
+    ).select("test_id", runs_above="above")
     by_run = EACH & col("run").is_not_null().any().over("test_id")
     deciding = as_runs.filter(by_run == col("run").is_not_null()).with_columns(
         judged_over=pl.when(by_run).then(pl.lit("each")).otherwise(pl.lit("mean"))
@@ -54,21 +60,28 @@ def judge_reported(tests: pl.DataFrame, reported: pl.DataFrame) -> pl.DataFrame:
         own.select("test_id", "verdict", "verdict_reason", "reported_doubt", "judged_over")
         .join(means, on="test_id")
         .join(exceedances, on="test_id")
+        .join(of_means, on="test_id", how="left")
         .join(
-            worst(deciding, means, reported=True).select("test_id", "rank", "reason", pct_of_limit="highest_pct"),
+            worst(deciding, means, reported=True).select(
+                "test_id", "rank", "reason", mean_above="above", pct_of_limit="highest_pct"
+            ),
             on="test_id",
             how="left",
         )
     )
-    lacks_runs = EACH & ~col("test_id").is_in(runs["test_id"].implode()) & (col("rank") == COMPLIANT)
+    doubt = (
+        pl.when(EACH & ~col("test_id").is_in(runs["test_id"].implode()))
+        .then(pl.lit("The permit judges each run, and its report gives only the mean."))
+        .when("negative")
+        .then(pl.lit("Its report gives a negative result."))
+        .when(col("runs_above") & ~col("mean_above"))
+        .then(pl.lit("Its printed mean complies, but the mean of its printed runs is above the limit."))
+    )
     ladder = (
         (pl.lit("pending"), "It is in doubt: " + col("reported_doubt") + "."),
         (col("verdict"), pl.when(col("verdict").is_in(["pending", "no_limit"])).then("verdict_reason")),
         (pl.lit("no_valid_result"), pl.when(~has_result).then(pl.lit("Its report gives no concentration or rate."))),
-        (
-            pl.lit(RANK_NAMES[INCONCLUSIVE]),
-            pl.when(lacks_runs).then(pl.lit("The permit judges each run, and its report gives only the mean.")),
-        ),
+        (pl.lit(RANK_NAMES[INCONCLUSIVE]), pl.when(col("rank") == COMPLIANT).then(doubt)),
         (NAMED_RANK, col("reason")),
     )
     judged = first_that_fits(judged, ladder).with_columns(
