@@ -168,3 +168,22 @@ def test_a_file_that_keeps_the_night_from_computing_can_be_withdrawn(nights, mon
     monkeypatch.setattr(night, "assess", failing)
     nights.drop({**FILES, "fatal.csv": "x"})
     assert decided(nights, "withdraw", "fatal.csv").verdicts[QUARRY] == "compliant"
+
+
+def test_printed_figures_are_signed_only_where_they_are_all_that_a_test_has(nights):
+    def printed(day, low):
+        rows = [
+            f"{test},t,{day},{run},concentration_mg_m3,{c}" for test in ("old", "t") for run, c in ((1, low), (2, 30))
+        ]
+        mean = f"old,t,{day},,concentration_mg_m3,20"
+        return {"printed.csv": "\n".join(("test_id,stack_id,date,run,quantity,reported", *rows, mean, ""))}
+
+    def approvals(day, low):
+        results = nights.drop(printed(day, low)).results()
+        return [results.test(test)["approval"] for test in ("old", "t")]
+
+    nights.publish(files_of({"t": Case()}) | printed("2019-03-11", 10))
+    for test in ("old", "t"):
+        decide(nights.home, "approve", test, "Ann", None)
+    assert approvals("2019-11-03", 10) == approvals("2019-03-11", 11) == ["changed", "approved"]
+    assert approvals("2019-03-11", 10) == ["approved", "approved"]

@@ -34,12 +34,13 @@ def _fields(*names: str) -> list[str]:
 
 
 SIGNED = {
-    "tests": _figures("tests", "verdict", "site_id", "stack_id", "basis", "decision_rule", "origin"),
+    "tests": _figures("tests", "verdict", "site_id", "stack_id", "tested_on", "basis", "decision_rule", "origin"),
     "runs": _figures("runs", "run", "status"),
     "surveys": _figures("surveys", "run"),
     "run_inputs": _fields(*inputs.RUNS.column_names),
     "points": _fields("run", *inputs.POINTS.column_names),
     "weighings": _fields(*inputs.WEIGHINGS.column_names),
+    "reported_results": ["run", "quantity", "reported"],
 }
 """The columns that an approval covers: the test's own input values, its results and its verdict."""
 
@@ -70,7 +71,9 @@ def same_rows(signed: list[Row], now: list[Row], columns: list[str]) -> bool:
 
 
 def same_as_signed(snapshot: Mapping[str, list[Row]], current: Mapping[str, list[Row]]) -> bool:
-    return all(same_rows(snapshot[table], current.get(table, []), columns) for table, columns in SIGNED.items())
+    """Somebody's printed figures are a test's own input only if it has no other."""
+    own = [table for table in SIGNED if table != "reported_results" or snapshot["tests"][0]["origin"] == "reported"]
+    return all(same_rows(snapshot[table], current.get(table, []), SIGNED[table]) for table in own)
 
 
 def decision_tables(ledger: Ledger, tables: Frames) -> Frames:
