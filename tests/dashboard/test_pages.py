@@ -110,8 +110,10 @@ def test_a_breach_of_the_rate_alone_is_drawn_against_its_limit(nights):
     client = client_of(nights.home)
     both, one = (client.get(stack_address("S", name)).text for name in ("both", "one"))
     assert (">limit 50<" in both, ">limit 300<" in both, "g/h: 360;" in both) == (True, True, True)
+    assert "360 g/h, of 300 g/h" in both
     assert (both.count("<figure>"), one.count("<figure>")) == (2, 1)
-    assert ">limit 300<" in client.get("/report.html?site=S&year=2020").text
+    annual = client.get("/report.html?site=S&year=2020").text
+    assert (">limit 300<" in annual, "10.0 mg/m³ and 360 g/h" in annual) == (True, True)
 
 
 def test_users_text_stays_text(nights):

@@ -12,7 +12,19 @@ from stackdust.schemas import inputs
 from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.writing import csv_of
 from tests.report.helpers import text_of
-from tests.support import COATING, QUARRY, ROOT, Case, a_run, exact_but, files_of, published, reference, runs_of
+from tests.support import (
+    COATING,
+    QUARRY,
+    ROOT,
+    Case,
+    a_permit,
+    a_run,
+    exact_but,
+    files_of,
+    published,
+    reference,
+    runs_of,
+)
 
 
 @pytest.fixture
@@ -108,9 +120,11 @@ def test_an_amendment_names_the_point_that_was_corrected_and_not_each_point_of_a
         return a_run(run=name, start=f"2020-03-10 1{name}:00", sqrt_dp=None, points=points)
 
     nights.publish(files_of({"t": Case([run("1", 61)])}))
+    each = a_permit(judged_on="each")
     decide(nights.home, "approve", "t", "Ann", None)
-    nights.publish(files_of({"t": Case([run("1", 67), run("2", 60)])}))
+    nights.publish(files_of({"t": Case([run("1", 67), run("2", 60)], permit=each, stack={"area": 2})}))
     text = report(nights.home, "t", kind="xlsx")
+    assert ("The test judged over mean each" in text, "The stack area [m²] 1 2" in text) == (True, True)
     assert "Run and point 1, 2 (reading 2) dp [Pa] 61 67" in text
     assert ("Run 2 the whole record absent present" in text, text.count("Run and point")) == (True, 1)
 

@@ -102,7 +102,8 @@ def stack(reader: Reader) -> Context:
     for listing in ("tests", "excluded_runs", "emissions"):
         reader.page(listing)
     drawn = [(wide[shown], narrow[shown], shown == charts.RATE) for shown in wide]
-    return {"stack": own, "attention": attention, "trend": trend, "charts": drawn}
+    judges_each = any(permit["judged_over"] == "each" for permit in permits)
+    return {"stack": own, "attention": attention, "trend": trend, "charts": drawn, "judges_each": judges_each}
 
 
 def _test_of(reader: Reader) -> dict[str, Any]:

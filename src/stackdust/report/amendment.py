@@ -7,11 +7,22 @@ from stackdust.engine.approvals import SIGNED, same_rows, same_value
 from stackdust.report.document import Block, Paragraph, facts, grid
 from stackdust.report.figures import column_title, trimmed
 from stackdust.report.readings import moment
+from stackdust.schemas.fields import RecordKind
+from stackdust.schemas.inputs import PERMITS, STACKS
+from stackdust.schemas.tables import TABLES
 from stackdust.warehouse.connection import Row
 from stackdust.warehouse.dossier import Dossier
 
+
+def _bearing(register: RecordKind) -> list[str]:
+    """Its fields that the test's own row does not repeat."""
+    return [name for name in register.column_names if name not in (*TABLES["tests"].schema, "revision", "notes")]
+
+
 _COMPARED = {
-    "tests": ("The test", (), SIGNED["tests"]),
+    "tests": ("The test", (), (*SIGNED["tests"], "judged_over")),
+    "stacks": ("The stack", (), _bearing(STACKS)),
+    "permits": ("The permit", (), _bearing(PERMITS)),
     "runs": (
         "Run",
         ("run",),
@@ -21,6 +32,7 @@ _COMPARED = {
     "points": ("Run and point", ("run", "line", "point"), SIGNED["points"]),
     "run_items": ("Run and item", ("run", "item_id"), ("pre_mg", "post_mg")),
     "surveys": ("Survey", ("run",), SIGNED["surveys"]),
+    "reported_results": ("Reported", ("run", "quantity"), ("printed",)),
 }
 
 

@@ -11,6 +11,10 @@ from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import Connection, Row, rows
 
 _EMITTED = "The hours times the plain mean of the year's decided tests' rates. It is an estimate, with no uncertainty."
+_TRENDS = (
+    "A point is a test's mean, also where the permit judges each run. The charts end with the year. "
+    "The trends in words are over all tests to date."
+)
 _MISSED = "Counted from the tests on record, else from the permit's start. A test that is not on record is missed."
 
 
@@ -37,7 +41,7 @@ def _runs_above(connection: Connection, tests: list[Row]) -> list[Block]:
             test,
             run["run"],
             summary.result(test, run),
-            test["rate_limit_g_h"] and summary.emission_rate(test, run),
+            summary.limited_rate(test, run),
             ": ".join(filter(None, (run["status"], run["status_reason"]))),
         )
         for test, run in ((row["test"], row["run"]) for row in found)
@@ -112,7 +116,7 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
             t["tested_on"],
             t["stack_id"],
             t["test_id"],
-            summary.result(t),
+            " and ".join(filter(None, (summary.result(t), summary.limited_rate(t)))),
             summary.limits(t),
             share_of_limit(t["pct_of_limit"]),
             _marked(t),
@@ -136,9 +140,7 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
         )
         for e in emitted
     ]
-    trends: list[Block] = [
-        Paragraph("The charts end with the year. The trends in words are over all tests to date.", "note")
-    ]
+    trends: list[Block] = [Paragraph(_TRENDS, "note")]
     for stack, trend in zip(stacks, of_site("stack_trends"), strict=True):
         own = [test for test in so_far if test["stack_id"] == stack["stack_id"]]
         permits = [permit for permit in of_site("permits") if permit["stack_id"] == stack["stack_id"]]
@@ -186,7 +188,7 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
                     ("Date", "t"),
                     ("Stack", "t"),
                     ("Test", "t"),
-                    ("Result", "n"),
+                    ("Result", "w" if any(t["rate_limit_g_h"] for t in tests) else "n"),
                     ("Limit", "w"),
                     ("Of limit", "n"),
                     ("Verdict", "w"),

@@ -173,10 +173,12 @@ def _history(
     if not points:
         return None
     margin = timedelta(days=45)
-    first, last = min(p["day"] for p in points) - margin, max(p["day"] for p in points) + margin
+    days = [point["day"] for point in points]
+    span = [*days, *(test["tested_on"] for test in tests if test["tested_on"])]
+    first, last = min(span) - margin, max(span) + margin
     line = []
     if trend and trend["trend"] != "too_few" and trend["slope_mg_m3_per_year"] is not None:
-        ends = ((day, ((day - _EPOCH).days - trend["median_day"]) / 365.25) for day in (first + margin, last - margin))
+        ends = ((day, ((day - _EPOCH).days - trend["median_day"]) / 365.25) for day in (min(days), max(days)))
         line = [
             {"day": day, "value": trend["median_mg_m3"] + trend["slope_mg_m3_per_year"] * years} for day, years in ends
         ]

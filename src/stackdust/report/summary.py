@@ -64,6 +64,11 @@ def emission_rate(test: Row, run: Row | None = None) -> str | None:
     return f"{stated(value, uncertainty, limit, bool(row['below_lod'] or row.get('below_blank')))} {pretty_unit(unit)}"
 
 
+def limited_rate(test: Row, run: Row | None = None) -> str | None:
+    """The emission rate, if the permit limits it."""
+    return emission_rate(test, run) if test["rate_limit_g_h"] else None
+
+
 def approval_in_words(test: Row) -> str:
     if test["approval"] == "draft":
         return "DRAFT: not approved"
