@@ -168,3 +168,26 @@ def test_a_logged_reading_that_cannot_be_placed_is_warned_of(start):
 def test_a_log_of_status_lines_alone_is_kept():
     records = read("2018-06-08 09:10:10;11;S I\n2018-06-08 09:10:20;11;S +\n")
     assert (errors(records), len(records["weighings"])) == ([], 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "field"),
+    [
+        (",".join(PERMIT) + ",max flow [kg/h]\nA,2020-01-01,50,dry,0,0.1\n", "rate_limit"),
+        ("stack_id,valid_from,rate_limit [kg/h],ELV [mg/m3]\nA,2020-01-01,1,50\n", "limit"),
+        (",".join(PERMIT) + ",NOx [mg/m3]\nA,2020-01-01,50,dry,0,200\n", None),
+        (RUN_TABLE.format("filter_gain [mg],probe wash [mg]", "10,15"), "rinse_gain"),
+        (RUN_TABLE.format("filter_gain [mg],acetone rinse [g]", "10,0.015"), "rinse_gain"),
+        (RUN_TABLE.format("filter_gain [mg],rinse mass", "10,15"), "rinse_gain"),
+        (RUN_TABLE.format("filter_gain [mg],impinger [g]", "10,600"), None),
+        (RUN_TABLE.format("filter_gain [mg],rinse_gain [mg],total [mg]", "10,15,25"), None),
+    ],
+)
+def test_an_unknown_label_that_may_be_the_missing_limit_or_rinse_is_warned_of(text, field):
+    assert read(text)["problems"]["field"].to_list() == [field] * bool(field)
+
+
+@pytest.mark.parametrize("label", ["total", "total [mg]"])
+def test_a_label_that_is_mapped_to_nothing_is_not_warned_of(label):
+    text = RUN_TABLE.format("filter_gain [mg],total [mg]", "10,10")
+    assert (len(read(text)["problems"]), len(read(text, settings=f'[columns]\n"{label}" = ""')["problems"])) == (1, 0)

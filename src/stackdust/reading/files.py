@@ -7,7 +7,7 @@ from itertools import chain
 from stackdust.reading import fixed_cells
 from stackdust.reading.balance_logs import balance_log
 from stackdust.reading.containers import Part, open_file
-from stackdust.reading.labels import AMBIGUOUS_SYMBOLS, Label, field_named, key_of, nearest_field
+from stackdust.reading.labels import AMBIGUOUS_SYMBOLS, Label, field_named, key_of, nearest_field, read_label
 from stackdust.reading.layout import Cells, Layout, find_layout
 from stackdust.reading.mentions import mentions, words, words_in_text
 from stackdust.reading.numerals import is_number
@@ -18,9 +18,11 @@ from stackdust.reading.sheet import Findings, Sheet, UnreadableError, quoted
 from stackdust.reading.values import Values
 from stackdust.reading.weighings import read_weighings
 from stackdust.schemas.inputs import NON_DETECTS, PERMITS, RUNS, WEIGHINGS, fields_in_file
+from stackdust.schemas.units import find_unit
 
 UNRECOGNISED = "unrecognised"
 _NUMBERED_LABEL = re.compile(r"(\D+)\d(?![\d.,])")
+_OF_THE_RINSE = ("rinse_gain", "rinse_id", "dust_mass", "whole_head")
 _MISSPELT = 0.8
 """An unknown label this much like a field's is worth a warning."""
 
@@ -92,7 +94,7 @@ def _read_part(part: Part) -> SheetReading:
     if sheet.assumed_encoding:
         message = f"the text is not UTF-8, so {sheet.assumed_encoding} was assumed. Set `encoding` in stackdust.toml."
         findings.warn(None, None, message)
-    _note_doubtful_labels(layout, findings)
+    _note_doubtful_labels(layout, part.folder.settings, findings)
     absent = [name for name in kind.required if name not in layout]
     if is_blank and not absent:
         return reading
@@ -145,11 +147,12 @@ def _add_defaults(layout: Layout, settings: Settings) -> None:
             layout.constants[name] = Cells(Label(name, name, None), 0, [text], [0])
 
 
-def _note_doubtful_labels(layout: Layout, findings: Findings) -> None:
+def _note_doubtful_labels(layout: Layout, settings: Settings, findings: Findings) -> None:
     """Unknown labels are no error, but one that was meant as a field takes a reading out of the result."""
+    unwanted = {key_of(read_label(label).text) for label, name in settings.columns.items() if not name}
     for cells in layout.unknown[:200]:
         text, line = cells.label.text, cells.label_line
-        if not any(cells.texts):
+        if not any(cells.texts) or key_of(text) in unwanted:
             continue
         if key_of(text) in AMBIGUOUS_SYMBOLS or (text.startswith("?") and len(text) == 2):
             message = f"the label {quoted(text)} can mean several things and was not used. Map it in stackdust.toml."
@@ -163,8 +166,21 @@ def _note_doubtful_labels(layout: Layout, findings: Findings) -> None:
         close = nearest_field(text, layout.kind, _MISSPELT) if "@" not in text else None
         if layout.kind is PERMITS and any(word in key_of(text) for word in ("o2", "oxygen")):
             close = "reference_o2"
+        close = _told_by_unit(layout, cells) or close
         if close and close not in layout:
             findings.warn(line, close, f"the label {quoted(text)} is not known and was not used. Did you mean {close}?")
         elif close and field_named(text.rstrip("0123456789")) == close:
             message = f"the label {quoted(text)} looks like a second {close} and was not used."
             findings.warn(line, close, f"{message} Keep the one that counts.")
+
+
+def _told_by_unit(layout: Layout, cells: Cells) -> str | None:
+    """The limit or the rinse that a sheet lacks, and that this label's unit fits."""
+    unit = cells.label.unit or ""
+    if layout.kind is PERMITS:
+        limits = (name for name in ("limit", "rate_limit") if name not in layout)
+        return next((name for name in limits if find_unit(unit, PERMITS.by_name[name].dimension)), None)
+    if layout.kind is RUNS and "filter_gain" in layout and not any(name in layout for name in _OF_THE_RINSE):
+        mass = find_unit(unit, "mass")
+        return "rinse_gain" if mass and (mass.symbol == "mg" or "rinse" in key_of(cells.label.text)) else None
+    return None

@@ -88,6 +88,7 @@ def nearest_field(text: str, kind: RecordKind | None, likeness: float) -> str | 
     """The field whose name is most like this label, if it is at least that alike (0 to 1)."""
     allowed = fields_in_file(kind) if kind else FIELDS
     keys = [key for key, name in _NAMES.items() if name in allowed and len(key) > 2]
-    close = difflib.get_close_matches(key_of(text[:_LONGEST_LABEL]), keys, n=5, cutoff=likeness)
+    key = re.sub(r"rinse(mass|weight)", "rinsegain", key_of(text[:_LONGEST_LABEL]))
+    close = difflib.get_close_matches(key, keys, n=5, cutoff=likeness)
     words = {key_of(word) for word in text.split()}
     return _NAMES[next((key for key in close if key in words), close[0])] if close else None
