@@ -55,3 +55,12 @@ def test_one_equal_reading_does_not_make_an_item_a_corrected_one(nights):
     export = "test_id,item_id,stage,mass [mg]\nt,{0},pre,100\nt,{0},post,{1}\n"
     nights.drop({**files_of({"t": Case([a_run(None, filter_id="F1")])}), "export.csv": export.format("F2", 190)})
     assert nights.drop({"export.csv": export.format("F1", 110)}).results().verdicts == {"t": "inconclusive"}
+
+
+def test_tares_that_stand_again_as_the_weighings_after_are_warned_of():
+    def case(*posts):
+        rows = [row for n, post in enumerate(posts) for row in weighed(f"F{n}", 100 + n, post)]
+        return Case([a_run(None, filter_id=";".join(f"F{n}" for n in range(len(posts))))], weighings=rows)
+
+    cases = {"copied": case(100, 101), "dusty": case(100, 101.01), "one": case(100), "waiting": case(100, None)}
+    assert list(warned(results_of(files_of(cases)))) == [("copied", "mass")]

@@ -5,19 +5,15 @@ from polars import col
 
 from stackdust.linking.doubts import SAME_MASS_MG
 from stackdust.linking.problems import problems
-from stackdust.linking.runs import COUNTS, IS_SAMPLE
 from stackdust.schemas.expressions import at_most, listed, shown
 
 _LEFT_OF_GAIN = 0.1
 """Drying to a constant weight leaves more of an item's gain than this."""
 
 
-def displaced_dust(
-    weighings: pl.DataFrame, items: pl.DataFrame, runs: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+def displaced_dust(weighings: pl.DataFrame, sampled: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """For each test, the samples' items that lost nearly all of their gain so, and the mass lost; and the warnings."""
     usable = weighings.filter(col("recency").is_not_null())
-    sampled = items.join(runs.filter(IS_SAMPLE, COUNTS), on="run_id", how="semi").select("occasion", "test_id").unique()
     mass, post = col("mass_mg"), col("stage") == "post"
     gains = (
         usable.join(usable.filter(~col("used")), on="occasion", how="semi")

@@ -7,6 +7,7 @@ may share it. A reading with a date and no time may have been made at any time o
 import polars as pl
 from polars import col
 
+from stackdust.linking.runs import COUNTS, IS_SAMPLE
 from stackdust.linking.versions import DATE_ONLY
 from stackdust.schemas.fields import LIST_SEPARATOR
 from stackdust.schemas.inputs import WEIGHINGS
@@ -37,6 +38,11 @@ def items_of(runs: pl.DataFrame) -> pl.DataFrame:
     named = named.sort("run_id", "role", "item_id").with_row_index("occasion")
     shared = col("occasion").min().over("test_id", "item_id", "role")
     return named.with_columns(occasion=pl.when(col("role") == "rinse").then(shared).otherwise("occasion"))
+
+
+def sampled_occasions(items: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """The occasions of sample runs that are not void, each with its test."""
+    return items.join(runs.filter(IS_SAMPLE, COUNTS), on="run_id", how="semi").select("occasion", "test_id").unique()
 
 
 def occasions_of(items: pl.DataFrame) -> pl.DataFrame:

@@ -87,7 +87,8 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
     waiting = suspended.suspended_tests(named, tests, occasions)
     suspensions = waiting.group_by("test_id").agg(suspension=pl.format("{} was refused", listed(col("refused_path"))))
     unclaimed = unclaimed_weighings(weighings, run_items)
-    displaced, displaced_problems = displaced_dust(weighings.join(doubtful, on="occasion", how="anti"), run_items, runs)
+    sampled = items.sampled_occasions(run_items, runs)
+    displaced, displaced_problems = displaced_dust(weighings, sampled.join(doubtful, on="occasion", how="anti"))
     for part in (suspensions, displaced, unclaimed_dust(unclaimed, weighings, runs, evidence)):
         tests = tests.join(part, on="test_id", how="left")
     runs = _with_holds(runs, tests, calibrations, suspended.superseded_runs(named, runs))
@@ -101,6 +102,7 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
         warnings.repeated_runs(runs),
         warnings.future_runs(runs, evidence.files),
         warnings.overwritten_runs(runs, ever[inputs.RUNS]),
+        warnings.copied_tares(weighings, sampled),
         warnings.permits_without_oxygen(current["permits"]),
         unclaimed_problems(unclaimed, runs),
         doubt_problems,

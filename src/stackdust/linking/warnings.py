@@ -103,3 +103,23 @@ def permits_without_oxygen(permits: pl.DataFrame) -> pl.DataFrame:
         shown(col("before")),
     )
     return problems(dropped, "warning", "reference_o2", message)
+
+
+def copied_tares(weighings: pl.DataFrame, sampled: pl.DataFrame) -> pl.DataFrame:
+    """A column of tares that is pasted twice makes a clean stack. One such item may be chance."""
+    mass, post = col("mass_mg"), col("stage") == "post"
+    weighed = (
+        weighings.filter("used")
+        .group_by("occasion")
+        .agg(
+            unchanged=pl.when(post).then(mass).max().eq(pl.when(~post).then(mass).max()).fill_null(False),
+            weighing=pl.when(post).then("weighing").min(),
+        )
+        .join(sampled, on="occasion")
+        .group_by("test_id")
+        .agg(col("unchanged").all(), col("weighing").min(), items=pl.len())
+        .filter("unchanged", col("items") > 1)
+        .join(weighings.drop("test_id"), on="weighing")
+    )
+    message = "all {} items of the samples of test {} weigh exactly as before. Check that the tares were not copied."
+    return problems(weighed, "warning", "mass", pl.format(message, "items", "test_id"))
