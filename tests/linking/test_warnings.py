@@ -64,3 +64,18 @@ def test_tares_that_stand_again_as_the_weighings_after_are_warned_of():
 
     cases = {"copied": case(100, 101), "dusty": case(100, 101.01), "one": case(100), "waiting": case(100, None)}
     assert list(warned(results_of(files_of(cases)))) == [("copied", "mass")]
+
+
+def test_weighings_dated_after_their_file_arrived_are_warned_of_once():
+    def case(day):
+        rows = [
+            {"item_id": item, "stage": stage, "mass": mass, "weighed_at": at}
+            for item in ("F1", "F2")
+            for stage, mass, at in (("pre", 100, "2020-03-01 10:00"), ("post", 110, f"{day} 10:00"))
+        ]
+        return Case([a_run(None, filter_id="F1;F2")], weighings=rows)
+
+    results = results_of(files_of({"late": case("2199-03-12"), "sound": case("2020-03-12")}))
+    [problem] = results.problems
+    assert (problem["test_id"], problem["field"], problem["line"]) == ("late", "weighed_at", 3)
+    assert "F1 was weighed on 2199-03-12, after its file arrived (the first of 2 such" in problem["message"]

@@ -101,6 +101,7 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
         warnings.scattered_runs(runs),
         warnings.repeated_runs(runs),
         warnings.future_runs(runs, evidence.files),
+        warnings.future_weighings(weighings, evidence.files),
         warnings.overwritten_runs(runs, ever[inputs.RUNS]),
         warnings.copied_tares(weighings, sampled),
         warnings.permits_without_oxygen(current["permits"]),

@@ -3,6 +3,7 @@
 import polars as pl
 from polars import col
 
+from stackdust.linking.items import USABLE
 from stackdust.linking.problems import PLACE, gathered, problems
 from stackdust.linking.runs import COUNTS, DAYS_TO_LAST_RUN, HELD, IS_SAMPLE, LONGEST_VISIT_DAYS, RUN
 from stackdust.linking.sites import STACK
@@ -53,14 +54,30 @@ def unregistered_stacks(runs: pl.DataFrame, current: dict[str, pl.DataFrame]) ->
     )
 
 
+def _after_arrival(records: pl.DataFrame, moment: str, files: pl.DataFrame) -> pl.DataFrame:
+    """A site's clock may be up to a day ahead of ours."""
+    seen = records.join(files.select("version", "first_seen_at"), on="version")
+    return seen.filter(col(moment) > col("first_seen_at") + pl.duration(days=1))
+
+
 def future_runs(runs: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
-    """A mistyped year would make a test its stack's latest. A site's clock may be up to a day ahead of ours."""
-    seen = runs.join(files.select("version", "first_seen_at"), on="version")
-    late = seen.filter(COUNTS, col("started_at") > col("first_seen_at") + pl.duration(days=1))
+    """A mistyped year would make a test its stack's latest."""
     message = pl.format(
         "run {} starts on {}, after its file arrived. Correct the date.", "run", col("started_at").dt.date()
     )
-    return problems(late, "warning", "start", message)
+    return problems(_after_arrival(runs.filter(COUNTS), "started_at", files), "warning", "start", message)
+
+
+def future_weighings(weighings: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
+    """Dates choose a reading's run, and the readings that count. A wrong clock is told of once for each sheet."""
+    late = _after_arrival(weighings.filter(USABLE), "weighed_at", files).with_columns(count=pl.len().over("origin"))
+    message = pl.format(
+        "item {} was weighed on {}, after its file arrived{}. Correct the date, or the balance's clock.",
+        "item_id",
+        col("weighed_at").dt.date(),
+        pl.when(col("count") > 1).then(pl.format(" (the first of {} such readings)", "count")).otherwise(pl.lit("")),
+    )
+    return problems(late.sort("origin", "source_line").unique("origin", keep="first"), "warning", "weighed_at", message)
 
 
 def overwritten_runs(runs: pl.DataFrame, ever: pl.DataFrame) -> pl.DataFrame:
