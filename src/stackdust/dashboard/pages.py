@@ -10,6 +10,7 @@ from stackdust.home.layout import now
 from stackdust.report import charts, summary
 from stackdust.report.document import facts
 from stackdust.report.explain import explanation
+from stackdust.rules.limits import RATE
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import literal
 from stackdust.warehouse.dossier import dossier_of, no_such_test
@@ -101,7 +102,7 @@ def stack(reader: Reader) -> Context:
     )
     for listing in ("tests", "excluded_runs", "emissions"):
         reader.page(listing)
-    drawn = [(wide[shown], narrow[shown], shown == charts.RATE) for shown in wide]
+    drawn = [(wide[shown], narrow[shown], shown == RATE) for shown in wide]
     judges_each = any(permit["judged_over"] == "each" for permit in permits)
     return {"stack": own, "attention": attention, "trend": trend, "charts": drawn, "judges_each": judges_each}
 

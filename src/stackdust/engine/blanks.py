@@ -59,12 +59,11 @@ def with_blank(samples: pl.DataFrame, blanks: pl.DataFrame) -> pl.DataFrame:
             blank_detected=pl.when(col("as_blank_mg_m3").is_not_null()).then("detected"),
         )
     )
-    metered = pl.coalesce("meter_volume_m3", col("meter_end_m3") - col("meter_start_m3"))
     of_all = counting.group_by("test_id").agg(
         blank_awaited=col("net_mass_mg").is_null().any(),
         blank_intact=FILTER_INTACT.all(),
         blank_duration_min=col("duration_min").min(),
-        metered_blank_mg=col("net_mass_mg").filter(metered > 0).max(),
+        metered_blank_mg=col("net_mass_mg").filter(col("metered_m3") > 0).max(),
     )
     corrected = pl.when("anisokinetic_correction").then("anisokinetic_factor").fill_null(1.0)
     return (

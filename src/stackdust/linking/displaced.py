@@ -4,6 +4,7 @@ import polars as pl
 from polars import col
 
 from stackdust.linking.doubts import SAME_MASS_MG
+from stackdust.linking.items import RANKED
 from stackdust.linking.problems import problems
 from stackdust.schemas.expressions import at_most, listed, shown
 
@@ -13,7 +14,7 @@ _LEFT_OF_GAIN = 0.1
 
 def displaced_dust(weighings: pl.DataFrame, sampled: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """For each test, the samples' items that lost nearly all of their gain so, and the mass lost; and the warnings."""
-    usable = weighings.filter(col("recency").is_not_null())
+    usable = weighings.filter(RANKED)
     mass, post = col("mass_mg"), col("stage") == "post"
     gains = (
         usable.join(usable.filter(~col("used")), on="occasion", how="semi")

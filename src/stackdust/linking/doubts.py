@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from stackdust.linking.items import OF_STAGE, USABLE, end_of
+from stackdust.linking.items import OF_STAGE, RANKED, USABLE, end_of
 from stackdust.linking.problems import PLACE, gathered, problems
 from stackdust.linking.versions import DATE_ONLY
 from stackdust.schemas.expressions import at_most, listed, shown
@@ -29,7 +29,7 @@ def doubtful_occasions(
     readings: pl.DataFrame, contested: pl.DataFrame, occasions: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The occasions whose item has no trustworthy gain, each with its `doubt`; and the problems."""
-    usable = readings.filter(col("recency").is_not_null())
+    usable = readings.filter(RANKED)
     repeated = usable.filter(pl.len().over(OF_STAGE) > 1).with_columns(day=col("weighed_at").dt.date())
     item = pl.format("item {}", "item_id")
     misdated = _misdated(usable, occasions)

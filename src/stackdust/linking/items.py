@@ -13,6 +13,8 @@ from stackdust.schemas.fields import LIST_SEPARATOR
 from stackdust.schemas.inputs import WEIGHINGS
 
 USABLE = col("unusable").is_null()
+RANKED = col("recency").is_not_null()
+"""Usable, and given to an occasion."""
 OF_STAGE = ["occasion", "stage"]
 
 

@@ -101,12 +101,11 @@ def _send(message: Message, sent: list[str], ways: Ways) -> list[str]:
             faults.append(f"{name}: {error}; the others have it.")
         except (OSError, ValueError, HTTPException) as error:
             if refuses_only_this(error):
-                faults.append(
-                    f"{name} refused `{message['subject']}` ({error}); it is tried again after the next night."
-                )
+                what = f"refused `{message['subject']}`"
             else:
+                what = "failed"
                 del ways[name]
-                faults.append(f"{name} failed ({error}); it is tried again after the next night.")
+            faults.append(f"{name} {what} ({error}); it is tried again after the next night.")
     return faults
 
 

@@ -7,6 +7,7 @@ from stackdust.report import charts, summary
 from stackdust.report.document import Block, Document, Paragraph, Picture, facts, grid, section
 from stackdust.report.figures import share_of_limit, significant, spoken, trimmed
 from stackdust.report.readings import moment
+from stackdust.rules.limits import CONCENTRATION, RATE
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import Connection, Row, rows
 
@@ -148,9 +149,9 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
             f"{' · '.join(filter(None, (stack['stack_id'], stack['stack_name'])))}: {summary.trend_in_words(trend)}."
         )
         drawn = charts.history_charts(own, [], permits, None, width=620, height=150)
-        chart = drawn.get(charts.CONCENTRATION)
+        chart = drawn.get(CONCENTRATION)
         trends.append(Picture(chart, caption) if chart else Paragraph(caption))
-        if chart := drawn.get(charts.RATE):
+        if chart := drawn.get(RATE):
             trends.append(Picture(chart, f"{stack['stack_id']}: the emission rate."))
     published = rows(
         connection, "SELECT greatest((SELECT max(ingested_at) FROM ingestions), max(decided_at)) AS last FROM decisions"

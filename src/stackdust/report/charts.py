@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import altair as alt
 import vl_convert
 
 from stackdust.report.figures import spoken, trimmed
+from stackdust.rules.limits import CONCENTRATION, RATE, Limited
 from stackdust.warehouse.connection import Row
 
 INK, MUTED, GRID = "#1f3a52", "#5b6975", "#e4e8ec"
@@ -52,19 +53,7 @@ _CONFIG = {
     },
 }
 _EPOCH = date(1970, 1, 1)
-
-
-class Limited(NamedTuple):
-    """Something that a permit limits, and its columns."""
-
-    unit: str
-    value: str
-    uncertainty: str
-    limit: str
-
-
-CONCENTRATION = Limited("mg/m³", "concentration_mg_m3", "uncertainty_mg_m3", "limit_mg_m3")
-RATE = Limited("g/h", "emission_rate_g_h", "emission_rate_uncertainty_g_h", "rate_limit_g_h")
+_UNITS = {CONCENTRATION: "mg/m³", RATE: "g/h"}
 
 
 @lru_cache(maxsize=64)
@@ -155,8 +144,8 @@ def _history(
 ) -> str | None:
     """Results with their uncertainty, the limit as it changed, the excluded runs and the trend."""
     points = []
-    for test in (t for t in tests if t[shown.value] is not None and t["tested_on"]):
-        value, spread = test[shown.value], test[shown.uncertainty] or 0
+    for test in (t for t in tests if t[shown.result] is not None and t["tested_on"]):
+        value, spread = test[shown.result], test[shown.uncertainty] or 0
         key = test["verdict"] if test["verdict"] in _MARKS else "undecided"
         if test["purpose"] != "compliance":
             key = "not for compliance"
@@ -166,9 +155,9 @@ def _history(
             {"day": test["tested_on"], "value": value, "low": value - spread, "high": value + spread, "key": key}
         )
     points += [
-        {"day": run["started_at"].date(), "value": run[shown.value], "key": "excluded run"}
+        {"day": run["started_at"].date(), "value": run[shown.result], "key": "excluded run"}
         for run in excluded
-        if run[shown.value] is not None
+        if run[shown.result] is not None
     ]
     if not points:
         return None
@@ -193,7 +182,7 @@ def _history(
         _when(first, last),
         _amount(
             "value",
-            shown.unit,
+            _UNITS[shown],
             scale={
                 "padding": 12,
                 "zero": True,
@@ -209,7 +198,7 @@ def _history(
         _of("line").mark_line(color=MUTED, strokeDash=[5, 4], strokeWidth=1.5).encode(*_channels(x=x, y=y)),
         _of("points")
         .mark_rule(color=INK, strokeWidth=1.3)
-        .encode(*_channels(x=x, y=_amount("low", shown.unit), y2={"field": "high"})),
+        .encode(*_channels(x=x, y=_amount("low", _UNITS[shown]), y2={"field": "high"})),
         _of("points")
         .mark_point(filled=True, size=70, opacity=1)
         .encode(*_channels(x=x, y=y, **_keyed(keys, [_MARKS[k][0] for k in keys], [_MARKS[k][1] for k in keys]))),

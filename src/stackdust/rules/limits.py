@@ -14,7 +14,7 @@ EACH = col("judged_over") == "each"
 
 
 @dataclass(frozen=True)
-class _Limited:
+class Limited:
     """A quantity that a permit can limit, and its columns."""
 
     name: str
@@ -36,21 +36,22 @@ class _Limited:
         return whole & col("flow_gaps").is_null() if self.name == "emission rate" else whole
 
 
-LIMITED = (
-    _Limited("concentration", "concentration_mg_m3", "uncertainty_mg_m3", "limit_mg_m3", "limit_unit", "concentration"),
-    _Limited(
-        "emission rate",
-        "emission_rate_g_h",
-        "emission_rate_uncertainty_g_h",
-        "rate_limit_g_h",
-        "rate_limit_unit",
-        "mass flow",
-    ),
+CONCENTRATION = Limited(
+    "concentration", "concentration_mg_m3", "uncertainty_mg_m3", "limit_mg_m3", "limit_unit", "concentration"
 )
+RATE = Limited(
+    "emission rate",
+    "emission_rate_g_h",
+    "emission_rate_uncertainty_g_h",
+    "rate_limit_g_h",
+    "rate_limit_unit",
+    "mass flow",
+)
+LIMITED = (CONCENTRATION, RATE)
 ABOVE_A_LIMIT = pl.any_horizontal(~at_most(col(quantity.result), col(quantity.limit)) for quantity in LIMITED)
 
 
-def _judged(runs: pl.DataFrame, means: pl.DataFrame, quantity: _Limited, sound: pl.Expr) -> pl.DataFrame:
+def _judged(runs: pl.DataFrame, means: pl.DataFrame, quantity: Limited, sound: pl.Expr) -> pl.DataFrame:
     """For each test with such a limit: the figure that decides among these runs, its `rank` and the `reason`."""
     result, uncertainty, limit = col(quantity.result), col(quantity.uncertainty), col(quantity.limit)
     permit = ["decision_rule", "max_uncertainty_pct", quantity.limit, quantity.unit]
