@@ -29,8 +29,9 @@ def problems(
             " This is in an earlier version of the file, which can be withdrawn as {}.", col("sha256").str.head(12)
         )
         stated = stated.with_columns(col("message") + pl.when(~col("latest")).then(earlier).otherwise(pl.lit("")))
+    given = stated.schema
     return stated.match_to_schema(
-        {name: stated.schema.get(name, dtype) for name, dtype in PROBLEMS.items()},
+        {name: given.get(name, dtype) for name, dtype in PROBLEMS.items()},
         missing_columns="insert",
         extra_columns="ignore",
     ).cast(pl.Schema(PROBLEMS))

@@ -70,8 +70,9 @@ def standing_weighings(weighings: pl.DataFrame) -> pl.DataFrame:
 
 def content_hash(frame: pl.DataFrame, columns: Sequence[str]) -> pl.Expr:
     """Equal for rows that say the same, in whatever units they were written."""
+    types = frame.schema
     return pl.struct(
-        (col(name).round_sig_figs(9) + 0.0) if frame.schema[name] == pl.Float64 else col(name) for name in columns
+        (col(name).round_sig_figs(9) + 0.0) if types[name] == pl.Float64 else col(name) for name in columns
     ).hash()
 
 

@@ -30,8 +30,9 @@ class Table:
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The frame as this table: its columns, in order and in their types. Repeated text may stay encoded."""
+        given = frame.schema
         return frame.select(
-            pl.col(name) if frame.schema[name] == pl.Categorical else pl.col(name).cast(dtype)
+            pl.col(name) if given[name] == pl.Categorical else pl.col(name).cast(dtype)
             for name, dtype in self.schema.items()
         )
 
