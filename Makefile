@@ -40,8 +40,9 @@ wheel: $(BIN)/uv
 installed: setup
 	$(BIN)/python -m tools.try_install $(FROM)
 
+# Every core has a worker already, so more threads would only wait for each other.
 test: setup
-	$(BIN)/python -m pytest --numprocesses auto --dist worksteal --quiet
+	POLARS_MAX_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --dist worksteal --quiet
 
 lint: setup
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -6,6 +7,14 @@ import pytest
 from stackdust.home import inbox
 from stackdust.home.layout import Home
 from tests import support
+
+_LONGEST = ("test_tutorial.py", "test_recipes.py", "test_crashes.py")
+
+
+def pytest_collection_modifyitems(items):
+    """A long test that starts last would leave the other workers idle."""
+    items.sort(key=lambda item: item.path.name not in _LONGEST)
+    gc.freeze()  # Each collection of garbage would otherwise walk all that the libraries hold.
 
 
 @pytest.fixture(autouse=True)

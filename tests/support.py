@@ -124,10 +124,14 @@ def results_of(files, books=None, voided=()):
     return Results(tables_of(assess(evidence, load_shelf(books or {}))))
 
 
-def ingest(home, inbox):
+def run_night(home, inbox):
     """A night with the job's own stages, without Dagster."""
     with writing(home, "a test"):
         night.refresh(take_in(Ledger.read(home), inbox))
+
+
+def ingest(home, inbox):
+    run_night(home, inbox)
     return published(home)
 
 

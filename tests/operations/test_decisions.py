@@ -8,7 +8,7 @@ from stackdust.operations import night
 from stackdust.operations.decide import decide
 from stackdust.operations.rebuild import rebuild
 from stackdust.schemas.errors import StackdustError
-from tests.pipelines.crashes import same
+from tests.pipelines.crashes import rounded
 from tests.support import COATING, DATA, QUARRY, Case, a_run, edited, files_of, published, reference
 
 FILES = reference()
@@ -104,7 +104,7 @@ def test_a_decision_that_cannot_stand_is_not_recorded(cli, reference_home, argum
 
 
 def everything(home):
-    return {name: frame.rows() for name, frame in published(home).tables.items()}
+    return {name: rounded(frame) for name, frame in published(home).tables.items()}
 
 
 def test_a_rebuild_from_the_archive_alone_gives_the_same_tables_history_and_approvals(nights, tmp_path):
@@ -118,7 +118,7 @@ def test_a_rebuild_from_the_archive_alone_gives_the_same_tables_history_and_appr
     bare = Home.at(tmp_path / "bare")
     shutil.copytree(nights.home.archive, bare.archive)
     rebuild(bare)
-    assert same(everything(bare), everything(nights.home))
+    assert everything(bare) == everything(nights.home)
     assert (bare.methods / "ours.toml").is_file()
     next(bare.archive.glob("00000003-*")).unlink()
     with pytest.raises(StackdustError, match="Pack 3 is missing"):

@@ -13,35 +13,29 @@ from stackdust.home.layout import Home
 from stackdust.home.verify import verify
 from stackdust.operations.night import Night
 from stackdust.pipelines import job
-from tests.support import ingest, published, reference, write
+from tests.support import published, reference, run_night, write
 
 _OF_THE_NIGHT = ("changed_at", "first_seen_at", "change_id", "ingestion_id")
 
 
+def rounded(frame):
+    """Its rows to nine digits, in a fixed order."""
+    return sorted(repr([float(f"{v:.9g}") if isinstance(v, float) else v for v in row]) for row in frame.iter_rows())
+
+
 def state(home):
     """The tables, without when and in which ingestion things came."""
-    tables = published(home).tables
     return {
-        name: sorted(frame.drop(_OF_THE_NIGHT, strict=False).iter_rows(), key=repr)
-        for name, frame in tables.items()
+        name: rounded(frame.drop(_OF_THE_NIGHT, strict=False))
+        for name, frame in published(home).tables.items()
         if name != "ingestions"
     }
-
-
-def same(a, b):
-    def rounded(tables):
-        return {
-            name: sorted(repr([float(f"{v:.9g}") if isinstance(v, float) else v for v in row]) for row in rows)
-            for name, rows in tables.items()
-        }
-
-    return rounded(a) == rounded(b)
 
 
 class SecondNight:
     """A home after one night, and an inbox whose late weighings change a verdict."""
 
-    def __init__(self, folder, night=ingest):
+    def __init__(self, folder, night=run_night):
         self.folder, self.first = folder, Home.at(folder / "first")
         self.inbox = write(folder / "inbox", reference(balance_after=None))
         night(self.first, self.inbox)
@@ -55,15 +49,15 @@ class SecondNight:
         shutil.rmtree(self.folder / "copy", ignore_errors=True)
         return Home.at(shutil.copytree(self.first.root, self.folder / "copy"))
 
-    def survives(self, home, night=ingest):
+    def survives(self, home, night=run_night):
         """Which warehouse the cut left; and the next night must end as an undisturbed one would."""
         left = state(home)
-        assert same(left, self.old) or same(left, self.new)
+        assert left in (self.old, self.new)
         night(home, self.inbox)
-        assert same(state(home), self.new)
+        assert state(home) == self.new
         assert verify(home).findings == []
         assert not list(home.root.rglob("*.partial*"))
-        return "old" if same(left, self.old) else "new"
+        return "old" if left == self.old else "new"
 
 
 def whole_night(home, inbox, started=None):

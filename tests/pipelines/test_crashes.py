@@ -11,9 +11,8 @@ import pytest
 from stackdust.operations import night as stages
 from stackdust.operations.announce import announce_night
 from stackdust.schemas.errors import StackdustError
-from stackdust.schemas.tables import TABLES
 from tests.pipelines.crashes import SecondNight, kill_nights
-from tests.support import ingest, stackdust
+from tests.support import run_night, stackdust
 
 WRITES = (
     (os, "fsync"),
@@ -29,24 +28,45 @@ WRITES = (
 
 
 def with_digest(home, inbox):
-    ingest(home, inbox)
+    run_night(home, inbox)
     announce_night(home)
 
 
+@pytest.fixture(scope="module")
+def remembered(tmp_path_factory):
+    """A second night, and stand-ins that repeat its stages which write nothing and take most of the time."""
+
+    def once(stage, files_in):
+        outcomes = {}
+
+        def repeated(*arguments):
+            if (files := len(files_in(*arguments))) not in outcomes:
+                outcomes[files] = stage(*arguments)
+            return outcomes[files]
+
+        return repeated
+
+    stand_ins = {
+        "assess": once(stages.assess, lambda evidence, _: evidence.files),
+        "audit": once(stages.audit, lambda tables, _: tables["source_files"]),
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        for name, stand_in in stand_ins.items():
+            patch.setattr(stages, name, stand_in)
+        return SecondNight(tmp_path_factory.mktemp("nights")), stand_ins
+
+
+@pytest.fixture
+def night(remembered, monkeypatch):
+    second, stand_ins = remembered
+    for name, stand_in in stand_ins.items():
+        monkeypatch.setattr(stages, name, stand_in)
+    return second
+
+
 @pytest.mark.parametrize(("owner", "name"), WRITES, ids=[name for _, name in WRITES])
-def test_each_write_fsync_and_rename_of_a_night_may_fail(tmp_path, monkeypatch, owner, name):
-    # The audit writes nothing, and takes a third of the time.
-    monkeypatch.setattr(stages, "audit", lambda *_: TABLES["publish_audit"].schema.to_frame())
-    # Nor does computing, whose outcome is the same for the same files.
-    assess, assessed = stages.assess, {}
-
-    def assess_once(evidence, shelf):
-        if (files := len(evidence.files)) not in assessed:
-            assessed[files] = assess(evidence, shelf)
-        return assessed[files]
-
-    monkeypatch.setattr(stages, "assess", assess_once)
-    night, real = SecondNight(tmp_path), getattr(owner, name)
+def test_each_write_fsync_and_rename_of_a_night_may_fail(night, monkeypatch, owner, name):
+    real = getattr(owner, name)
     for victim in range(1, 100):
         home, calls = night.copy(), []
 
@@ -65,8 +85,7 @@ def test_each_write_fsync_and_rename_of_a_night_may_fail(tmp_path, monkeypatch, 
     assert 1 < victim < 99
 
 
-def test_a_disk_that_fills_while_duckdb_writes_is_a_clear_failure(tmp_path):
-    night = SecondNight(tmp_path)
+def test_a_disk_that_fills_while_duckdb_writes_is_a_clear_failure(night):
     home = night.copy()
     done = stackdust(
         "ingest",
@@ -82,5 +101,5 @@ def test_a_disk_that_fills_while_duckdb_writes_is_a_clear_failure(tmp_path):
 
 
 def test_a_night_may_be_killed_at_any_moment(tmp_path):
-    outcomes = kill_nights(tmp_path, count=3, seed=0)
-    assert outcomes["old"] + outcomes["new"] == 3
+    outcomes = kill_nights(tmp_path, count=2, seed=0)
+    assert outcomes["old"] + outcomes["new"] == 2

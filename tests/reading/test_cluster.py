@@ -17,7 +17,7 @@ from stackdust.operations.demo.files import write_inbox
 from stackdust.operations.night import Night
 from stackdust.pipelines import job
 from stackdust.reading import cluster, workers
-from tests.pipelines.crashes import same, state
+from tests.pipelines.crashes import state
 from tests.support import QUARRY, REFERENCE, Nights, assert_same_results, ingest, published, reference
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -65,7 +65,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_tables_of_a_local_run(dask, hom
 
     job.ingest(Night(home, inbox, kill_a_worker_midway, cluster.on_cluster(address)))
     ingest(local := Home.at(tmp_path / "local"), inbox)
-    assert (len(told) > 10, started[0].poll() is not None, same(state(home), state(local))) == (True, True, True)
+    assert (len(told) > 10, started[0].poll() is not None, state(home) == state(local)) == (True, True, True)
 
 
 def test_an_unreachable_cluster_is_a_clear_error_and_loses_nothing(cli, home, tmp_path, monkeypatch):
