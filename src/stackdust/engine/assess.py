@@ -73,7 +73,7 @@ def check(linked: Linked, measured: Measured, propagated: Propagated, shelf: She
 def judge(linked: Linked, propagated: Propagated, checked: Checked) -> pl.DataFrame:
     """A row per test, with its result and verdict."""
     tests = judge_tests(linked.tests, checked.samples, propagated.terms)
-    return judge_reported(tests, linked.registers["reported_results"])
+    return judge_reported(tests, linked.registers["reported_results"]) if "reported" in tests["origin"] else tests
 
 
 def assess(evidence: Evidence, shelf: Shelf) -> Assessment:
