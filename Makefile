@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 DEMO := stackdust-demo
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraints constraints.txt
+# Where Python keeps no bytecode of its own, every command would compile all its imports.
+BYTECODE := $(if $(PYTHONDONTWRITEBYTECODE),--compile-bytecode)
+INSTALL := $(BIN)/uv pip install --quiet $(BYTECODE) --python $(BIN)/python --constraints constraints.txt
 
 .PHONY: setup demo dev bench mutants wheel installed test lint docs pins clean
 

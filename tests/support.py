@@ -18,6 +18,7 @@ from stackdust.operations import night
 from stackdust.reading.evidence import read_archive, read_loose
 from stackdust.rules.shelf import load_shelf
 from stackdust.schemas import inputs
+from stackdust.schemas.tables import TABLES
 from stackdust.schemas.writing import csv_of
 from stackdust.warehouse.audit import audit
 
@@ -130,9 +131,9 @@ def run_night(home, inbox):
         night.refresh(take_in(Ledger.read(home), inbox))
 
 
-def ingest(home, inbox):
+def ingest(home, inbox, views=False):
     run_night(home, inbox)
-    return published(home)
+    return published(home, views)
 
 
 class Nights:
@@ -157,10 +158,11 @@ class Nights:
         return ingest(self.home, write(self.inbox, files or {}))
 
 
-def published(home):
+def published(home, views=False):
+    """The views follow from the tables, and take longer to read."""
     with duckdb.connect() as connection:
         connection.execute(f"ATTACH '{home.warehouse}' AS w (READ_ONLY); USE w")
-        names = [name for (name,) in connection.execute("SHOW TABLES").fetchall()]
+        names = [name for (name,) in connection.execute("SHOW TABLES").fetchall() if views or name in TABLES]
         return Results({name: pl.from_arrow(connection.sql(f"FROM {name}").to_arrow_table()) for name in names})
 
 

@@ -33,7 +33,7 @@ def test_a_field_a_rule_a_balance_format_and_a_view_are_each_one_change(tmp_path
     ):
         done = stackdust(*command, "--home", home.root, env={**os.environ, "PYTHONPATH": str(tmp_path / "src")})
         assert done.returncode == 0, done.stderr
-    results = published(home)
+    results = published(home, views=True)
     assert results.rows("pump_vacuums") == [{"test_id": QUARRY, "run": "1", "vacuum_kpa": 60}]
     assert [results.check(QUARRY, "pump_vacuum", run)["outcome"] for run in "12"] == ["fail", "not_assessed"]
     assert results.one("weighings", balance_line="OK 0.07618 g")["used"]

@@ -13,7 +13,7 @@ from tests.support import published
 
 def test_the_tutorials_year_ends_as_by_hand(cli, clone):
     assert follow("tutorial.md", cli) == 20
-    year = published(Home.at())
+    year = published(Home.at(), views=True)
     assert year.problems == []
     assert {test["test_id"]: test["concentration_mg_m3"] for test in year.rows("tests")} == pytest.approx(
         {"N-1": 1.25 * (11.2 + 12) / 2, "S-1": 64, "S-2": 19}, rel=1e-4

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from stackdust.home.packs import read_head
+from stackdust.home.verify import verify
 from stackdust.operations import night as stages
 from stackdust.operations.announce import announce_night
 from stackdust.schemas.errors import StackdustError
@@ -30,6 +32,12 @@ WRITES = (
 def with_digest(home, inbox):
     run_night(home, inbox)
     announce_night(home)
+
+
+def left_by_a_cut(home):
+    """Many cuts leave the same: as many files of each kind, the warehouse as it was, and an archive as sound."""
+    files = sorted((path.parent.name, path.suffix) for path in home.root.rglob("*"))
+    return tuple(files), home.warehouse.read_bytes(), read_head(home)["number"], len(verify(home).findings)
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +74,7 @@ def night(remembered, monkeypatch):
 
 @pytest.mark.parametrize(("owner", "name"), WRITES, ids=[name for _, name in WRITES])
 def test_each_write_fsync_and_rename_of_a_night_may_fail(night, monkeypatch, owner, name):
-    real = getattr(owner, name)
+    real, survived = getattr(owner, name), set()
     for victim in range(1, 100):
         home, calls = night.copy(), []
 
@@ -81,7 +89,9 @@ def test_each_write_fsync_and_rename_of_a_night_may_fail(night, monkeypatch, own
             with_digest(home, night.inbox)
         if len(calls) < victim:
             break
-        night.survives(home, with_digest)
+        if (left := left_by_a_cut(home)) not in survived:
+            night.survives(home, with_digest)
+            survived.add(left)
     assert 1 < victim < 99
 
 

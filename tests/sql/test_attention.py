@@ -50,7 +50,7 @@ def views(tmp_path_factory):
             runs = (a_run(mass, filter_id=f"{stack} {month}"), a_blank())
             files[f"{stack}-{n}.csv"] = csv_of(inputs.RUNS, [run | test for run in runs])
     folder = tmp_path_factory.mktemp("attention")
-    return ingest(Home.at(folder / "home"), write(folder / "inbox", files))
+    return ingest(Home.at(folder / "home"), write(folder / "inbox", files), views=True)
 
 
 @pytest.mark.parametrize("stack", ["refused", "disputed", "misspelt", "retesting", "future", "two sites"])

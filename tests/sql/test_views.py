@@ -77,6 +77,7 @@ def views(tmp_path_factory):
     return ingest(
         Home.at(folder / "home"),
         write(folder / "inbox", {f"{kind.name}.csv": csv_of(kind, rows) for kind, rows in registers.items()}),
+        views=True,
     )
 
 
@@ -153,7 +154,7 @@ def test_failure_rates_and_missed_tests_are_counted(views):
 
 
 def test_the_demo_tells_its_stories(demo_home):
-    demo = published(demo_home)
+    demo = published(demo_home, views=True)
     assert (len(demo.rows("tests")), demo.problems) == (133, [])
     assert {"compliant", "exceeded", "inconclusive", "pending"} <= set(demo.verdicts.values())
     assert {"EN 13284-1", "EPA 5", "ISO 9096", "HJ 836"} == {test["method"] for test in demo.rows("tests")}
