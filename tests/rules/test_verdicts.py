@@ -183,6 +183,7 @@ CASES = {
     ),
     "a sample marked as a blank": (beside_a_blank(50.1, meter_volume=1), DOUBT),
     "a blank with the meter's readings": (beside_a_blank(50.1, meter_start=5, meter_end=6), DOUBT),
+    "a metered blank with all its gas excluded": (beside_a_blank(50.1, meter_volume=1, meter_excluded=1), DOUBT),
     "a metered blank on the limit": (beside_a_blank(50, meter_volume=1), OK),
     "a metered blank above the rate": (beside_a_blank(20, {"rate_limit": 719}, meter_volume=1), DOUBT),
     "a metered blank on the rate": (beside_a_blank(20, {"rate_limit": 720}, meter_volume=1), OK),

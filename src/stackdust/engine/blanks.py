@@ -7,6 +7,7 @@ from stackdust.linking.runs import COUNTS, IS_SAMPLE
 from stackdust.metrology.model import without_slopes
 from stackdust.rules.observations import FILTER_INTACT
 from stackdust.schemas.expressions import at_least
+from stackdust.schemas.records import METER_READ
 
 
 def with_solvent_blank(runs: pl.DataFrame) -> pl.DataFrame:
@@ -63,7 +64,7 @@ def with_blank(samples: pl.DataFrame, blanks: pl.DataFrame) -> pl.DataFrame:
         blank_awaited=col("net_mass_mg").is_null().any(),
         blank_intact=FILTER_INTACT.all(),
         blank_duration_min=col("duration_min").min(),
-        metered_blank_mg=col("net_mass_mg").filter(col("metered_m3") > 0).max(),
+        metered_blank_mg=col("net_mass_mg").filter(METER_READ > 0).max(),
     )
     corrected = pl.when("anisokinetic_correction").then("anisokinetic_factor").fill_null(1.0)
     return (

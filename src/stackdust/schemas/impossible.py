@@ -9,7 +9,7 @@ import polars as pl
 from polars import col
 
 from stackdust.schemas.fields import Field, RecordKind
-from stackdust.schemas.records import RECORD_SCHEMAS
+from stackdust.schemas.records import METER_READ, RECORD_SCHEMAS
 
 LIGHTEST_ITEM_MG = 1.0
 _LEAST_VOLUME_M3 = 1e-6
@@ -76,8 +76,7 @@ CONTRADICTIONS: dict[str, tuple[Contradiction, ...]] = {
         ),
         Contradiction(
             "meter_excluded",
-            _SAMPLE
-            & (col("meter_excluded_m3") >= pl.coalesce("meter_volume_m3", col("meter_end_m3") - col("meter_start_m3"))),
+            _SAMPLE & (col("meter_excluded_m3") >= METER_READ),
             "meter_excluded is no less than the volume metered; check its value and unit.",
         ),
         Contradiction(

@@ -42,6 +42,10 @@ RECORD_SCHEMAS["runs"]["field_lines"] = _TEXT
 RECORD_SCHEMAS["points"]["run_line"] = _WHOLE
 
 
+METER_READ = pl.coalesce("meter_volume_m3", pl.col("meter_end_m3") - pl.col("meter_start_m3"))
+"""A run's volume as its meter shows it, before any is excluded."""
+
+
 def no_records() -> Records:
     return {name: pl.DataFrame(schema=schema) for name, schema in RECORD_SCHEMAS.items()}
 
