@@ -54,10 +54,11 @@ def unregistered_stacks(runs: pl.DataFrame, current: dict[str, pl.DataFrame]) ->
     )
 
 
-def _after_arrival(records: pl.DataFrame, moment: str, files: pl.DataFrame) -> pl.DataFrame:
+def _after_arrival(moment: str, files: pl.DataFrame) -> pl.Expr:
     """A site's clock may be up to a day ahead of ours."""
-    seen = records.join(files.select("version", "first_seen_at"), on="version")
-    return seen.filter(col(moment) > col("first_seen_at") + pl.duration(days=1))
+    seen = files["first_seen_at"]
+    arrival = col("version").replace_strict(files["version"], seen, default=None, return_dtype=seen.dtype)
+    return col(moment) > arrival + pl.duration(days=1)
 
 
 def future_runs(runs: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
@@ -65,12 +66,12 @@ def future_runs(runs: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
     message = pl.format(
         "run {} starts on {}, after its file arrived. Correct the date.", "run", col("started_at").dt.date()
     )
-    return problems(_after_arrival(runs.filter(COUNTS), "started_at", files), "warning", "start", message)
+    return problems(runs.filter(COUNTS, _after_arrival("started_at", files)), "warning", "start", message)
 
 
 def future_weighings(weighings: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
     """Dates choose a reading's run, and the readings that count. A wrong clock is told of once for each sheet."""
-    late = _after_arrival(weighings.filter(USABLE), "weighed_at", files).with_columns(count=pl.len().over("origin"))
+    late = weighings.filter(USABLE, _after_arrival("weighed_at", files)).with_columns(count=pl.len().over("origin"))
     message = pl.format(
         "item {} was weighed on {}, after its file arrived{}. Correct the date, or the balance's clock.",
         "item_id",
