@@ -104,7 +104,7 @@ def test_a_decision_that_cannot_stand_is_not_recorded(cli, reference_home, argum
 
 
 def everything(home):
-    return {name: rounded(frame) for name, frame in published(home).tables.items()}
+    return {name: rounded(frame) for name, frame in published(home, views=True).tables.items()}
 
 
 def test_a_rebuild_from_the_archive_alone_gives_the_same_tables_history_and_approvals(nights, tmp_path):

@@ -27,7 +27,7 @@ def state(home):
     """The tables, without when and in which ingestion things came."""
     return {
         name: rounded(frame.drop(_OF_THE_NIGHT, strict=False))
-        for name, frame in published(home).tables.items()
+        for name, frame in published(home, views=True).tables.items()
         if name != "ingestions"
     }
 

@@ -60,12 +60,12 @@ def test_every_asset_is_described_and_a_failed_rule_is_a_check_that_blocks_nothi
 
 def test_a_night_with_nothing_new_only_records_the_ingestion(home):
     run_job(home, REFERENCE)
-    before = published(home)
+    before = published(home, views=True)
     home.warehouse.unlink()
     result = run_job(home, REFERENCE)
     assert [event.step_key for event in result.get_step_success_events()] == ["archive"]
     assert AssetKey("warehouse") in {event.asset_key for event in result.get_asset_materialization_events()}
-    after = published(home)
+    after = published(home, views=True)
     assert [row["new_files"] for row in after.rows("ingestions")] == [14, 0]
     assert [
         name for name in before.tables if sorted(map(str, before.rows(name))) != sorted(map(str, after.rows(name)))
