@@ -13,11 +13,11 @@ from dagster import DagsterInstance
 from fastapi.testclient import TestClient
 
 from benchmarks.measuring import measured, quickest
+from stackdust.archive.layout import Home
 from stackdust.dashboard.app import create_app
-from stackdust.home.layout import Home
-from stackdust.operations.demo.estate import WORKS, estate
-from stackdust.operations.demo.files import inbox_files
-from stackdust.report.charts import warm_up
+from stackdust.demo.estate import WORKS, estate
+from stackdust.demo.files import inbox_files
+from stackdust.reports.charts import warm_up
 from tools.generate_docs import table
 
 SIZES = (2000, 20_000, 100_000)

@@ -4,8 +4,8 @@ import shutil
 
 import pytest
 
-from stackdust.home import inbox
-from stackdust.home.layout import Home
+from stackdust.archive import inbox
+from stackdust.archive.layout import Home
 from tests import support
 
 _LONGEST = ("test_tutorial.py", "test_recipes.py", "test_crashes.py")
@@ -74,9 +74,9 @@ def clone(tmp_path, monkeypatch):
 @pytest.fixture(scope="session")
 def demo_home(tmp_path_factory):
     """A small synthetic estate beside the reference cases and their printed figures. Tests must not change it."""
-    from stackdust.home.layout import now
-    from stackdust.operations.demo.estate import estate
-    from stackdust.operations.demo.files import write_inbox
+    from stackdust.archive.layout import now
+    from stackdust.demo.estate import estate
+    from stackdust.demo.files import write_inbox
 
     folder, today = tmp_path_factory.mktemp("demo"), now().date()
     write_inbox(folder / "inbox", estate(130, today, seed=1), today, seed=1)

@@ -9,17 +9,17 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from stackdust.engine.assess import assess
-from stackdust.engine.tables import tables_of
-from stackdust.home.intake import take_in
-from stackdust.home.ledger import Ledger
-from stackdust.home.lock import writing
-from stackdust.operations import night
-from stackdust.reading.evidence import read_archive, read_loose
-from stackdust.rules.shelf import load_shelf
+from stackdust.archive.intake import take_in
+from stackdust.archive.ledger import Ledger
+from stackdust.archive.lock import writing
+from stackdust.compute.assess import assess
+from stackdust.compute.tables import tables_of
+from stackdust.parsing.parsed_files import read_archive, read_loose
+from stackdust.qa.rule_books import load_shelf
 from stackdust.schemas import inputs
 from stackdust.schemas.tables import TABLES
 from stackdust.schemas.writing import csv_of
+from stackdust.warehouse import refresh as night
 from stackdust.warehouse.audit import audit
 
 ROOT = Path(__file__).parent.parent

@@ -4,15 +4,15 @@ import shutil
 import pytest
 import typer
 
+from stackdust.archive.layout import Home
+from stackdust.archive.settings import HomeSettings
 from stackdust.cli.main import app
-from stackdust.home.layout import Home
-from stackdust.home.settings import HomeSettings
-from stackdust.reading.settings import check_settings
-from stackdust.rules.shelf import load_shelf
+from stackdust.parsing.settings import check_settings
+from stackdust.qa.rule_books import load_shelf
 from stackdust.schemas.toml import parse_toml, validated
 from stackdust.warehouse.connection import reading
 from tests.manual import PAGES, blocks, commands, follow
-from tests.reading.helpers import read, said
+from tests.parsing.helpers import read, said
 from tests.support import ROOT
 from tools.generate_docs import pages
 

@@ -3,9 +3,9 @@
 import os
 import shutil
 
-from stackdust.home.layout import Home
+from stackdust.archive.layout import Home
 from tests.manual import blocks
-from tests.report.helpers import text_of
+from tests.reports.helpers import text_of
 from tests.support import DATA, QUARRY, ROOT, published, reference, stackdust, write
 
 

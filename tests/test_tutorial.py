@@ -5,9 +5,9 @@ Every run draws 1.0732 m³ at 20 °C, which is 1 m³ at 0 °C. NORTH's oxygen fa
 
 import pytest
 
-from stackdust.home.layout import Home
+from stackdust.archive.layout import Home
 from tests.manual import follow
-from tests.report.helpers import text_of
+from tests.reports.helpers import text_of
 from tests.support import published
 
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from stackdust.rules.observations import OBSERVATIONS
-from stackdust.rules.shelf import load_shelf
-from stackdust.rules.wording import rule_in_words
+from stackdust.qa.observations import OBSERVATIONS
+from stackdust.qa.rule_books import load_shelf
+from stackdust.qa.wording import rule_in_words
 from stackdust.schemas import inputs, limits
 from stackdust.schemas.tables import TABLES
 from stackdust.schemas.units import UNITS, units_of

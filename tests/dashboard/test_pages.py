@@ -7,13 +7,13 @@ import openpyxl
 import pytest
 from fastapi.testclient import TestClient
 
+from stackdust.archive.layout import now
 from stackdust.dashboard import reader
 from stackdust.dashboard.access import Access
 from stackdust.dashboard.app import create_app
 from stackdust.dashboard.filters import stack_address
 from stackdust.dashboard.filters import test_address as address_of
 from stackdust.dashboard.listings import LISTINGS
-from stackdust.home.layout import now
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import reading
 from tests.support import QUARRY, Case, a_permit, a_run, files_of, reference

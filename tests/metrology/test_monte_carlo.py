@@ -2,10 +2,10 @@ import math
 
 import pytest
 
-from stackdust.engine.assess import assess
+from stackdust.compute.assess import assess
 from stackdust.metrology.monte_carlo import Simulation, simulate
-from stackdust.reading.evidence import read_loose
-from stackdust.rules.shelf import load_shelf
+from stackdust.parsing.parsed_files import read_loose
+from stackdust.qa.rule_books import load_shelf
 from tests.support import Case, a_blank, a_permit, a_run, calibration, exact_but, files_of
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from stackdust.operations.selftest import cases
+from stackdust.selftest import cases
 from tests.support import PRINTED, reference, results_of
 
 

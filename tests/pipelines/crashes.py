@@ -9,10 +9,10 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from stackdust.home.layout import Home
-from stackdust.home.verify import verify
-from stackdust.operations.night import Night
+from stackdust.archive.layout import Home
+from stackdust.archive.verify import verify
 from stackdust.pipelines import job
+from stackdust.warehouse.refresh import Night
 from tests.support import published, reference, run_night, write
 
 _OF_THE_NIGHT = ("changed_at", "first_seen_at", "change_id", "ingestion_id")
@@ -68,7 +68,7 @@ def whole_night(home, inbox, started=None):
 
 def kill_nights(folder, count, seed):
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["stackdust.pipelines.job", "great_expectations", "stackdust.schemas.impossible"])
+    context.set_forkserver_preload(["stackdust.pipelines.job", "great_expectations", "stackdust.schemas.validation"])
     night, rng, outcomes = SecondNight(folder, whole_night), random.Random(seed), Counter()
     while outcomes["old"] + outcomes["new"] < count:
         home, (ours, theirs) = night.copy(), context.Pipe()

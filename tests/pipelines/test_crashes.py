@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from stackdust.home.packs import read_head
-from stackdust.home.verify import verify
-from stackdust.operations import night as stages
-from stackdust.operations.announce import announce_night
+from stackdust.archive.packs import read_head
+from stackdust.archive.verify import verify
+from stackdust.notifications.announce import announce_night
 from stackdust.schemas.errors import StackdustError
+from stackdust.warehouse import refresh as stages
 from tests.pipelines.crashes import SecondNight, kill_nights
 from tests.support import run_night, stackdust
 

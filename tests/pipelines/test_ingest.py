@@ -15,13 +15,13 @@ from dagster import (
     ResourceDefinition,
 )
 
+from stackdust.archive.lock import writing
+from stackdust.archive.settings import Schedule
 from stackdust.assets import faults
-from stackdust.home.lock import writing
-from stackdust.home.settings import Schedule
-from stackdust.operations import night as stages
-from stackdust.operations.night import Night
 from stackdust.pipelines.automation import Deployment, definitions, new_files
 from stackdust.pipelines.job import JOB, core_definitions
+from stackdust.warehouse import refresh as stages
+from stackdust.warehouse.refresh import Night
 from tests.support import BOILER, COATING, QUARRY, REFERENCE, published, reference, stackdust, write
 
 

@@ -5,8 +5,8 @@ from uuid import uuid4
 import pytest
 from dagster import DagsterRun, DagsterRunStatus, build_run_status_sensor_context, build_sensor_context
 
-from stackdust.home.layout import Home
-from stackdust.home.settings import Schedule
+from stackdust.archive.layout import Home
+from stackdust.archive.settings import Schedule
 from stackdust.pipelines import automation
 from stackdust.pipelines import instance as history
 from stackdust.pipelines.job import JOB

@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from stackdust.home.layout import Home
+from stackdust.archive.layout import Home
 from stackdust.schemas import inputs
 from stackdust.schemas.writing import csv_of
 from tests.support import a_blank, a_permit, a_run, ingest, write

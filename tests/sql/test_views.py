@@ -4,7 +4,7 @@ from datetime import date, timedelta
 import pytest
 from scipy import stats
 
-from stackdust.home.layout import Home, now
+from stackdust.archive.layout import Home, now
 from stackdust.schemas import inputs
 from stackdust.schemas.writing import csv_of
 from tests.support import a_blank, a_permit, a_run, ingest, published, write

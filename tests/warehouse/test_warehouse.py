@@ -10,12 +10,12 @@ import polars as pl
 import pytest
 from polars import col
 
-from stackdust.engine.assess import assess
-from stackdust.engine.tables import tables_of
-from stackdust.operations import night
-from stackdust.reading.evidence import read_loose
-from stackdust.rules.shelf import load_shelf
+from stackdust.compute.assess import assess
+from stackdust.compute.tables import tables_of
+from stackdust.parsing.parsed_files import read_loose
+from stackdust.qa.rule_books import load_shelf
 from stackdust.schemas.errors import StackdustError
+from stackdust.warehouse import refresh as night
 from stackdust.warehouse.audit import Ingested, audit
 from stackdust.warehouse.connection import reading
 from tests.support import BOILER, QUARRY, published, reference

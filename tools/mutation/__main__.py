@@ -21,7 +21,7 @@ from tools.mutation.trial import apart
 
 SUITES = sorted(str(path) for room in ROOMS for path in Path("tests", room).glob("test_*.py"))
 LEAST_KILLED = 0.9
-_PRELOADED = ["pytest", "GTC", "iapws", "duckdb", "pyarrow", "stackdust.linking.link", "tools.mutation.trial"]
+_PRELOADED = ["pytest", "GTC", "iapws", "duckdb", "pyarrow", "stackdust.staging.stage", "tools.mutation.trial"]
 
 
 def main():

@@ -12,9 +12,9 @@ _FIGURES = ("concentration_mg_m3", "uncertainty_mg_m3", "emission_rate_g_h", "em
 
 
 def _cases():
-    from tests.engine import test_tampering
+    from tests.compliance import test_tampering, test_verdicts
     from tests.metrology import test_against_gtc, test_formulas
-    from tests.rules import test_rules, test_verdicts
+    from tests.qa import test_rules
     from tests.support import Case
 
     rng, cases = random.Random(17), []

@@ -13,7 +13,7 @@ from pathlib import Path
 import stackdust
 
 PACKAGE = Path(stackdust.__file__).parent
-ROOMS = ("metrology", "rules")
+ROOMS = ("metrology", "qa", "compliance")
 
 
 def both_ways(*pairs):

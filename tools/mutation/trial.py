@@ -17,7 +17,9 @@ PATIENCE_S = 300
 
 
 def _plant(mutant):
-    assert not any(name.startswith(("stackdust.metrology", "stackdust.rules")) for name in sys.modules)
+    assert not any(
+        name.startswith(("stackdust.metrology", "stackdust.qa", "stackdust.compliance")) for name in sys.modules
+    )
     text, get_code, read_text = faulty_text(mutant), SourceFileLoader.get_code, Path.read_text
     SourceFileLoader.get_code = lambda loader, name: (
         compile(text, loader.path, "exec") if Path(loader.path) == mutant.path else get_code(loader, name)
@@ -39,8 +41,8 @@ def _remembered(function, folder, key):
 
 def _prepare(mutant, cache):
     """Reading and linking hold no fault and take half of the time, so each inbox goes through them once."""
-    from stackdust.linking import link
-    from stackdust.reading import evidence
+    from stackdust.parsing import parsed_files as evidence
+    from stackdust.staging import stage as link
 
     gc.freeze()  # Each run of pytest would otherwise walk all that the libraries hold.
     silence = os.open(os.devnull, os.O_WRONLY)

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import polars as pl
 from dagster import AssetExecutionContext, AssetMaterialization, Output, ResourceParam, asset
 
+from stackdust.archive.ledger import Ledger
 from stackdust.assets.describe import described
 from stackdust.assets.faults import retrying_passing_faults
-from stackdust.home.ledger import Ledger
-from stackdust.linking.link import Linked, link
-from stackdust.operations import night as stages
-from stackdust.operations.night import Night
-from stackdust.reading.evidence import Evidence, read_archive
-from stackdust.rules.shelf import Shelf, load_shelf
+from stackdust.parsing.parsed_files import Evidence, read_archive
+from stackdust.qa.rule_books import Shelf, load_shelf
+from stackdust.staging.stage import Linked, link
 from stackdust.warehouse import audit
+from stackdust.warehouse import refresh as stages
 from stackdust.warehouse.publish import publish
+from stackdust.warehouse.refresh import Night
 
 
 @asset(group_name="intake", kinds={"zip"}, output_required=False, dagster_type=Ledger)  # type: ignore[call-overload, untyped-decorator]

@@ -5,18 +5,18 @@ from datetime import timedelta
 import polars as pl
 from dagster import FreshnessPolicy, MaterializeResult, Output, ResourceParam, asset
 
+from stackdust.archive.layout import STALE_AFTER
+from stackdust.archive.ledger import Ledger
 from stackdust.assets.describe import described
 from stackdust.assets.faults import retrying_passing_faults
-from stackdust.engine.assess import Assessment, Checked, Propagated
-from stackdust.engine.measure import Measured
-from stackdust.home.layout import STALE_AFTER
-from stackdust.home.ledger import Ledger
-from stackdust.linking.link import Linked
-from stackdust.operations import night as stages
-from stackdust.operations.night import Draft, Night
-from stackdust.reading.evidence import Evidence
-from stackdust.rules.shelf import Shelf
+from stackdust.compute.assess import Assessment, Checked, Propagated
+from stackdust.compute.measure import Measured
+from stackdust.parsing.parsed_files import Evidence
+from stackdust.qa.rule_books import Shelf
+from stackdust.staging.stage import Linked
+from stackdust.warehouse import refresh as stages
 from stackdust.warehouse.audit import audit as run_audit
+from stackdust.warehouse.refresh import Draft, Night
 
 
 @asset(group_name="publishing", kinds={"polars"})

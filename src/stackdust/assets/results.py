@@ -6,11 +6,11 @@ import polars as pl
 from dagster import AssetCheckResult, AssetCheckSeverity, AssetCheckSpec, Output, ResourceParam, asset
 
 from stackdust.assets.describe import described
-from stackdust.engine.assess import Checked, Propagated, check, failed_runs, judge, propagate
-from stackdust.engine.measure import Measured, measure
-from stackdust.linking.link import Linked
-from stackdust.operations.night import Night
-from stackdust.rules.shelf import Shelf, load_shelf
+from stackdust.compute.assess import Checked, Propagated, check, failed_runs, judge, propagate
+from stackdust.compute.measure import Measured, measure
+from stackdust.qa.rule_books import Shelf, load_shelf
+from stackdust.staging.stage import Linked
+from stackdust.warehouse.refresh import Night
 
 _INVALIDATING = list(
     dict.fromkeys(

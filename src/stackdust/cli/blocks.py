@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from textwrap import indent
 
 from stackdust.cli.printing import aligned, show
-from stackdust.report.document import Block, Facts, Grid, Heading, Paragraph, Steps
+from stackdust.reports.document import Block, Facts, Grid, Heading, Paragraph, Steps
 
 
 def _text(block: Block) -> str:

@@ -5,17 +5,17 @@ from typing import Annotated
 
 import typer
 
+from stackdust.archive.layout import Home
 from stackdust.cli.options import PROBLEMS_FOUND, HomeOption
-from stackdust.home.layout import Home
 
 
 def check(paths: Annotated[list[Path], typer.Argument(help="Files or folders.")], home: HomeOption = None) -> None:
     """Read files and print what was understood and what is wrong. Nothing is stored."""
     from stackdust.cli.blocks import show_blocks
-    from stackdust.operations import check as checking
-    from stackdust.report.understood import understood
+    from stackdust.reports.understood import understood
+    from stackdust.warehouse import preview
 
-    checked = checking.check(paths, Home.at(home))
+    checked = preview.check(paths, Home.at(home))
     show_blocks(understood(checked.evidence, checked.tables))
     if "error" in checked.tables["problems"]["severity"]:
         raise typer.Exit(PROBLEMS_FOUND)

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
+from stackdust.archive.layout import Home
 from stackdust.cli.options import HomeOption
 from stackdust.cli.printing import show
-from stackdust.home.layout import Home
-from stackdust.operations.ports import LOOPBACK, bound
+from stackdust.pipelines.ports import LOOPBACK, bound
 
 
 def dashboard(
@@ -25,7 +25,7 @@ def dashboard(
 
     from stackdust.dashboard.access import PASSWORD_VARIABLE, Access
     from stackdust.dashboard.app import create_app
-    from stackdust.report.charts import warm_up
+    from stackdust.reports.charts import warm_up
 
     app = create_app(Home.at(home), Access.of(host, os.environ.get(PASSWORD_VARIABLE), allow_host or ()))
     warm_up()

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from stackdust.archive.layout import now
 from stackdust.cli.printing import show
-from stackdust.home.layout import now
 
 
 def demo(
@@ -19,8 +19,8 @@ def demo(
     ] = None,
 ) -> None:
     """Write a seeded, synthetic inbox of many sites and years."""
-    from stackdust.operations.demo.estate import estate
-    from stackdust.operations.demo.files import write_inbox
+    from stackdust.demo.estate import estate
+    from stackdust.demo.files import write_inbox
 
     day = (until or now()).date()
     stacks = estate(tests, day, seed)

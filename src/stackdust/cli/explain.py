@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from stackdust.archive.layout import Home
 from stackdust.cli.options import HomeOption
-from stackdust.home.layout import Home
 
 
 def explain(
@@ -20,9 +20,9 @@ def explain(
     """Print the trail from file and line through each formula to the verdict."""
     from stackdust.cli.blocks import show_blocks
     from stackdust.metrology.monte_carlo import SEED
-    from stackdust.report.explain import explanation
+    from stackdust.reports.explain import explanation
     from stackdust.warehouse.connection import reading
-    from stackdust.warehouse.dossier import dossier_of
+    from stackdust.warehouse.snapshots import dossier_of
 
     with reading(Home.at(home).warehouse) as connection:
         dossier = dossier_of(connection, test_id)

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
+from stackdust.archive.layout import LOCK_WAIT_S, Home
 from stackdust.cli.options import PROBLEMS_FOUND, HomeOption, WaitOption, note
 from stackdust.cli.printing import show
-from stackdust.home.layout import LOCK_WAIT_S, Home
 
 
 @contextmanager
@@ -37,9 +37,9 @@ def ingest(
     """Archive the inbox, compute and judge every test, and publish the warehouse."""
     own = Home.at(home)
     with _progress() as tell:
-        from stackdust.operations.night import Night
+        from stackdust.parsing.cluster import on_cluster
         from stackdust.pipelines import job
-        from stackdust.reading.cluster import on_cluster
+        from stackdust.warehouse.refresh import Night
 
         digest = job.ingest(Night(own, inbox, tell, on_cluster(scheduler) if scheduler else None), wait, note)
     show(f"{digest.text}\nPublished {own.warehouse}")

@@ -10,7 +10,7 @@ from stackdust.cli.printing import show
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The inbox to make.")]) -> None:
     """Write an inbox of blank templates, CSV and xlsx. No file is overwritten."""
-    from stackdust.operations.templates import choices, write_templates
+    from stackdust.forms.templates import choices, write_templates
 
     for path, written in write_templates(folder).items():
         show(f"{'wrote' if written else 'kept '} {path}")

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from stackdust.archive.layout import Home, now
 from stackdust.cli.options import HomeOption
-from stackdust.home.layout import Home, now
 from stackdust.schemas.errors import StackdustError
 
 
@@ -39,12 +39,12 @@ def plan(
     ] = None,
 ) -> None:
     """Plan the next test: points, nozzle, flows, the shortest run and the uncertainty to expect."""
+    from stackdust.archive.intake import lab_rule_books
     from stackdust.cli.blocks import show_blocks
-    from stackdust.home.intake import lab_rule_books
-    from stackdust.operations.planning import plan as planning
-    from stackdust.operations.planning.basis import basis_of, find_stack
-    from stackdust.operations.planning.sheet import plan_sheet
-    from stackdust.rules.shelf import load_shelf
+    from stackdust.planning import plan as planning
+    from stackdust.planning.basis import basis_of, find_stack
+    from stackdust.planning.sheet import plan_sheet
+    from stackdust.qa.rule_books import load_shelf
     from stackdust.warehouse.connection import reading
 
     own = Home.at(home)

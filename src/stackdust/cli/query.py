@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
+from stackdust.archive.layout import Home
 from stackdust.cli.options import HomeOption
 from stackdust.cli.printing import aligned, show
-from stackdust.home.layout import Home
 from stackdust.schemas.errors import StackdustError
 
 
@@ -29,8 +29,8 @@ def query(
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")] = None,
 ) -> None:
     """Query the warehouse, read-only."""
-    from stackdust.operations import query as querying
     from stackdust.warehouse import exports
+    from stackdust.warehouse import query as querying
 
     own = Home.at(home)
     form = form or next((f for f in Format if output and output.suffix.lower() == f".{f}"), Format.TABLE)

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
+from stackdust.archive.layout import LOCK_WAIT_S, Home
 from stackdust.cli.options import PROBLEMS_FOUND, HomeOption, WaitOption, note
 from stackdust.cli.printing import show
-from stackdust.home.layout import LOCK_WAIT_S, Home
 
 
 class Action(StrEnum):
@@ -22,7 +22,7 @@ class Action(StrEnum):
 
 @contextmanager
 def _holding(folder: Path | None, command: str, wait_s: float) -> Iterator[Home]:
-    from stackdust.home.lock import writing
+    from stackdust.archive.lock import writing
 
     home = Home.at(folder)
     home.require_archive()
@@ -44,7 +44,7 @@ def decide(
     wait: WaitOption = LOCK_WAIT_S,
 ) -> None:
     """Record a decision in the archive, and publish."""
-    from stackdust.operations import decide as deciding
+    from stackdust.warehouse import decide as deciding
 
     with _holding(home, "decide", wait) as own:
         decided = deciding.decide(own, action.value, target, by, reason)
@@ -59,7 +59,7 @@ def decide(
 
 def verify(home: HomeOption = None) -> None:
     """Check every pack and file of the archive against its hash."""
-    from stackdust.home import verify as verifying
+    from stackdust.archive import verify as verifying
 
     found = verifying.verify(Home.at(home))
     if found.findings:
@@ -73,7 +73,7 @@ def verify(home: HomeOption = None) -> None:
 
 def rebuild(home: HomeOption = None, wait: WaitOption = LOCK_WAIT_S) -> None:
     """Make the caches and the warehouse again from the archive alone."""
-    from stackdust.operations import rebuild as rebuilding
+    from stackdust.warehouse import rebuild as rebuilding
 
     with _holding(home, "rebuild", wait) as own:
         ledger = rebuilding.rebuild(own)

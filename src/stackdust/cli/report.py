@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from stackdust.archive.layout import Home
 from stackdust.cli.options import HomeOption
 from stackdust.cli.printing import show
-from stackdust.home.layout import Home
 from stackdust.schemas.errors import StackdustError
 
 
@@ -20,7 +20,7 @@ def report(
     year: Annotated[int | None, typer.Option(metavar="Y", min=1950, max=2200)] = None,
 ) -> None:
     """Write a test's report, or a site's annual report."""
-    from stackdust.report import output as reports
+    from stackdust.reports import output as reports
 
     own, writer = Home.at(home), reports.writer_for(output)
     own.require_outside(output)

@@ -17,8 +17,8 @@ def selftest(
 ) -> None:
     """Run the published cases, and print expected against computed, with versions. No home is touched."""
     from stackdust.cli.blocks import show_blocks
-    from stackdust.operations.selftest import record
-    from stackdust.report.output import writer_for
+    from stackdust.reports.output import writer_for
+    from stackdust.selftest import record
 
     writer = writer_for(output) if output else None
     document, passed = record.selftest()

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from stackdust.archive.layout import Home
 from stackdust.cli.options import HomeOption, note
 from stackdust.cli.printing import show
-from stackdust.home.layout import Home
 from stackdust.schemas.errors import StackdustError
 
 
@@ -26,7 +26,7 @@ def serve(
     ] = None,
 ) -> None:
     """Start Dagster's web UI and daemon, with the nightly schedule on."""
-    from stackdust.home.settings import Schedule, settings_of
+    from stackdust.archive.settings import Schedule, settings_of
     from stackdust.pipelines import serve as serving
     from stackdust.pipelines.automation import Deployment
     from stackdust.schemas.toml import TomlError, validated

@@ -8,13 +8,13 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from starlette.exceptions import HTTPException
 
+from stackdust.archive.layout import Home
 from stackdust.dashboard import filters, pages
 from stackdust.dashboard.access import HEADERS, Access
 from stackdust.dashboard.downloads import downloads
 from stackdust.dashboard.filters import BadAddressError, Filters
 from stackdust.dashboard.reader import Reader
-from stackdust.home.layout import Home
-from stackdust.report import figures, html, readings, summary
+from stackdust.reports import figures, html, readings, summary
 from stackdust.schemas.columns import VERDICTS
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import reading

@@ -5,11 +5,11 @@ from urllib.parse import quote
 
 from fastapi import APIRouter, Request, Response
 
+from stackdust.archive.layout import Home
+from stackdust.archive.packs import BLOBS, Pack, pack_files
 from stackdust.dashboard.filters import BadAddressError, Filters
 from stackdust.dashboard.listings import LISTINGS
-from stackdust.home.layout import Home
-from stackdust.home.packs import BLOBS, Pack, pack_files
-from stackdust.report import output
+from stackdust.reports import output
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse import exports
 from stackdust.warehouse.connection import reading, rows

@@ -3,17 +3,17 @@
 from datetime import date
 from typing import Any
 
+from stackdust.archive.layout import now
+from stackdust.compliance.limits import RATE
 from stackdust.dashboard.filters import NEEDS, BadAddressError, Filters
 from stackdust.dashboard.listings import LISTINGS
 from stackdust.dashboard.reader import Page, Reader
-from stackdust.home.layout import now
-from stackdust.report import charts, summary
-from stackdust.report.document import facts
-from stackdust.report.explain import explanation
-from stackdust.rules.limits import RATE
+from stackdust.reports import charts, summary
+from stackdust.reports.document import facts
+from stackdust.reports.explain import explanation
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import literal
-from stackdust.warehouse.dossier import dossier_of, no_such_test
+from stackdust.warehouse.snapshots import dossier_of, no_such_test
 
 Context = dict[str, Any]
 

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from stackdust.archive.layout import STALE_AFTER, now
 from stackdust.dashboard.filters import Filters
 from stackdust.dashboard.listings import LISTINGS, Listing
-from stackdust.home.layout import STALE_AFTER, now
 from stackdust.warehouse.connection import Connection, Row, rows
 
 

@@ -22,15 +22,15 @@ from dagster import (
     sensor,
 )
 
-from stackdust.home.inbox import list_inbox
-from stackdust.home.layout import Home
-from stackdust.home.lock import writing
-from stackdust.home.settings import Schedule, settings_of
-from stackdust.operations.announce import announce_failure, announce_night
-from stackdust.operations.night import Night
+from stackdust.archive.inbox import list_inbox
+from stackdust.archive.layout import Home
+from stackdust.archive.lock import writing
+from stackdust.archive.settings import Schedule, settings_of
+from stackdust.notifications.announce import announce_failure, announce_night
 from stackdust.pipelines.instance import night_is_coming, tidy
 from stackdust.pipelines.job import core_definitions, nightly
 from stackdust.schemas.errors import StackdustError
+from stackdust.warehouse.refresh import Night
 
 INBOX_VARIABLE = "STACKDUST_INBOX"
 SCHEDULE_VARIABLE = "STACKDUST_SCHEDULE"

@@ -10,9 +10,9 @@ from dagster import DagsterInstance, DagsterRunStatus, RunRecord, RunsFilter
 from sqlalchemy.engine import make_url
 from sqlalchemy.exc import SQLAlchemyError
 
-from stackdust.home.durable import write_whole
-from stackdust.home.layout import LOCK_WAIT_S, Home
-from stackdust.home.release import shipped
+from stackdust.archive.durable import write_whole
+from stackdust.archive.layout import LOCK_WAIT_S, Home
+from stackdust.archive.release import shipped
 from stackdust.schemas.errors import StackdustError
 
 KEEP_RUNS = timedelta(days=90)

@@ -15,15 +15,15 @@ from dagster import (
     mem_io_manager,
 )
 
+from stackdust.archive.layout import LOCK_WAIT_S
+from stackdust.archive.lock import writing
+from stackdust.archive.packs import read_head
 from stackdust.assets import intake, publishing, results
-from stackdust.home.layout import LOCK_WAIT_S
-from stackdust.home.lock import writing
-from stackdust.home.packs import read_head
-from stackdust.operations.announce import announce_failure, announce_night
-from stackdust.operations.digest import Digest
-from stackdust.operations.night import Night
+from stackdust.notifications.announce import announce_failure, announce_night
+from stackdust.notifications.digest import Digest
 from stackdust.pipelines.instance import open_instance, tidy
 from stackdust.schemas.errors import StackdustError, explained
+from stackdust.warehouse.refresh import Night
 
 JOB = "nightly"
 

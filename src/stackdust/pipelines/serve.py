@@ -10,12 +10,12 @@ from contextlib import suppress
 
 from filelock import FileLock, Timeout
 
-from stackdust.home.inbox import list_inbox
-from stackdust.home.layout import HOME_VARIABLE
-from stackdust.home.lock import writing
-from stackdust.operations.ports import LOOPBACK, is_listening, require_free
+from stackdust.archive.inbox import list_inbox
+from stackdust.archive.layout import HOME_VARIABLE
+from stackdust.archive.lock import writing
 from stackdust.pipelines.automation import INBOX_VARIABLE, SCHEDULE_VARIABLE, Deployment
 from stackdust.pipelines.instance import open_instance
+from stackdust.pipelines.ports import LOOPBACK, is_listening, require_free
 from stackdust.schemas.errors import StackdustError
 
 _LOCATION = ("--module-name", "stackdust.pipelines.definitions")

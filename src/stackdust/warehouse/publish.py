@@ -10,10 +10,10 @@ from pathlib import Path
 
 import polars as pl
 
-from stackdust.home.durable import aside, swap_in
-from stackdust.home.layout import Home
-from stackdust.home.ledger import Ledger
-from stackdust.home.packs import sha256_of
+from stackdust.archive.durable import aside, swap_in
+from stackdust.archive.layout import Home
+from stackdust.archive.ledger import Ledger
+from stackdust.archive.packs import sha256_of
 from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.tables import TABLES, Table
 from stackdust.warehouse.build import append, build

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from graphlib import TopologicalSorter
 
-from stackdust.home.release import PACKAGE
+from stackdust.archive.release import PACKAGE
 from stackdust.schemas.inputs import NO_OXYGEN_CORRECTION_FROM_PCT
 from stackdust.schemas.tables import TABLES
 from stackdust.schemas.units import DAYS_PER_MONTH

@@ -1,0 +1,178 @@
+"""Packs: the zip files that the archive is made of.
+
+A pack is named `NUMBER-SHA256.zip` after its own bytes, and its `manifest.json` names the pack
+before it. So no pack can change, go missing or move without breaking the chain. `HEAD` names the
+last pack, which no successor vouches for.
+"""
+
+import hashlib
+import json
+import re
+import shutil
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import IO, Any, Literal
+
+from stackdust import __version__
+from stackdust.archive.durable import aside, swap_in, write_whole
+from stackdust.archive.layout import Home, now
+from stackdust.schemas.errors import StackdustError
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+BLOBS = "blobs/"
+DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, NotImplementedError, RuntimeError)
+"""What reading a damaged zip file raises."""
+
+PackKind = Literal["ingestion", "results", "decision"]
+_WORTH_COMPRESSING = 4096
+_NAME = re.compile(r"(\d{8})-([0-9a-f]{64})\.zip")
+
+
+@dataclass(frozen=True)
+class Pack:
+    path: Path
+    number: int
+    sha256: str
+    manifest: dict[str, Any]
+
+    @property
+    def kind(self) -> PackKind:
+        kind: PackKind = self.manifest["kind"]
+        return kind
+
+    @property
+    def written_at(self) -> datetime:
+        return datetime.fromisoformat(self.manifest["written_at"])
+
+    @contextmanager
+    def opened(self) -> Iterator[zipfile.ZipFile]:
+        with _opened(self.path) as archive:
+            yield archive
+
+    def read(self, member: str) -> bytes:
+        with self.opened() as archive:
+            return archive.read(member)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            yield archive
+    except DAMAGE as error:
+        raise BrokenArchiveError(f"pack {path.name} is damaged ({error})") from error
+
+
+class BrokenArchiveError(StackdustError):
+    def __init__(self, finding: str) -> None:
+        super().__init__(
+            f"The archive is not whole: {finding}. Run `stackdust verify`, and restore what it names from a backup."
+        )
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def pack_files(home: Home) -> list[tuple[int, str, Path]]:
+    """Each pack's number and hash as its name gives them, in order."""
+    if not home.archive.is_dir():
+        return []
+    matches = ((_NAME.fullmatch(path.name), path) for path in home.archive.iterdir())
+    return sorted((int(match[1]), match[2], path) for match, path in matches if match)
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    with _opened(path) as archive:
+        manifest: dict[str, Any] = json.loads(archive.read(MANIFEST))
+    return manifest
+
+
+def read_head(home: Home) -> dict[str, Any]:
+    """What `HEAD` says. It may be one pack behind after a crash, and absent before the first."""
+    try:
+        head: dict[str, Any] = json.loads((home.archive / "HEAD").read_bytes())
+        head["number"], head["format"] = int(head["number"]), int(head["format"])
+    except FileNotFoundError:
+        return {"format": FORMAT_VERSION, "number": 0}
+    except (ValueError, KeyError, TypeError) as error:
+        raise BrokenArchiveError("HEAD cannot be read; if all the packs are there, delete it") from error
+    require_known_format(home, head)
+    return head
+
+
+def require_known_format(home: Home, written: dict[str, Any]) -> None:
+    if written["format"] > FORMAT_VERSION:
+        raise StackdustError(
+            f"{home.root} was written by a newer release of stackdust ({written.get('release', 'unknown')}, "
+            f"format {written['format']}). This is {__version__}, which knows format {FORMAT_VERSION}. "
+            "Upgrade stackdust; nothing was changed."
+        )
+
+
+def read_packs(home: Home) -> list[Pack]:
+    """All the packs. A chain with a gap is refused, since results from it would be silently wrong."""
+    head = read_head(home)
+    packs: list[Pack] = []
+    for number, sha256, path in pack_files(home):
+        manifest = read_manifest(path)
+        require_known_format(home, manifest)
+        if number != len(packs) + 1:
+            raise BrokenArchiveError(f"expected pack {len(packs) + 1} and found pack {number}")
+        if manifest["previous"] != (packs[-1].sha256 if packs else None):
+            raise BrokenArchiveError(f"pack {number} does not follow the pack before it")
+        packs.append(Pack(path, number, sha256, manifest))
+    if head["number"] > len(packs):
+        raise BrokenArchiveError(f"it ends at pack {len(packs)}, but {head['number']} were written")
+    if head["number"] and head.get("sha256") != packs[head["number"] - 1].sha256:
+        raise BrokenArchiveError(f"pack {head['number']} is not the one that was written")
+    return packs
+
+
+class PackWriter:
+    """Builds the next pack aside. Nothing counts until `commit`."""
+
+    def __init__(self, home: Home, previous: Pack | None) -> None:
+        self._home, self._previous = home, previous
+        self._partial = aside(home.archive / "pack")
+        self._zip = zipfile.ZipFile(self._partial, "w", zipfile.ZIP_DEFLATED, compresslevel=1)
+
+    def __enter__(self) -> "PackWriter":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError, ValueError):
+            self._zip.close()
+        self._partial.unlink(missing_ok=True)
+
+    def add(self, member: str, content: bytes | IO[bytes]) -> None:
+        if isinstance(content, bytes):
+            self._zip.writestr(member, content, zipfile.ZIP_STORED if len(content) < _WORTH_COMPRESSING else None)
+        else:
+            with self._zip.open(member, "w", force_zip64=True) as target:
+                shutil.copyfileobj(content, target)
+
+    def commit(self, kind: PackKind, **content: Any) -> Pack:
+        number = self._previous.number + 1 if self._previous else 1
+        stamp = {"format": FORMAT_VERSION, "release": __version__, "number": number}
+        manifest = {
+            **stamp,
+            "kind": kind,
+            "previous": self._previous.sha256 if self._previous else None,
+            "written_at": now().isoformat(),
+            **content,
+        }
+        self.add(MANIFEST, json.dumps(manifest, ensure_ascii=False).encode())
+        self._zip.close()
+        sha256 = sha256_of(self._partial)
+        path = self._home.archive / f"{number:08d}-{sha256}.zip"
+        swap_in(self._partial, path)
+        write_whole(self._home.archive / "HEAD", json.dumps({**stamp, "sha256": sha256}).encode())
+        return Pack(path, number, sha256, manifest)

@@ -1,0 +1,66 @@
+"""`HOME/settings.toml`: when nights run and whom they tell. No result depends on it, and it holds no secret."""
+
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field
+
+from stackdust.archive.layout import Home
+from stackdust.schemas.errors import StackdustError
+from stackdust.schemas.toml import Table, TomlError, parse_toml, validated
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone; use a name such as Europe/Warsaw") from None
+    return name
+
+
+def _clock(text: str) -> str:
+    hour, _, minute = text.partition(":")
+    if not (hour.isdecimal() and minute.isdecimal() and len(minute) == 2 and int(hour) < 24 and int(minute) < 60):
+        raise ValueError(f"{text!r} is not a time of day; write it as 02:30")
+    return text
+
+
+class Schedule(Table):
+    at: Annotated[str, AfterValidator(_clock)] = "02:00"
+    timezone: Annotated[str, AfterValidator(_zone)] = "UTC"
+    sensor: bool = False
+
+
+class Digest(Table):
+    pending_days: Annotated[int, Field(ge=0, le=3650)] = 21
+    calibration_days: Annotated[int, Field(ge=0, le=3650)] = 30
+
+
+class Email(Table):
+    host: str
+    port: Annotated[int, Field(ge=1, le=65535)] = 587
+    security: Literal["starttls", "tls", "none"] = "starttls"
+    username: str | None = None
+    sender: str
+    to: Annotated[list[str], Field(min_length=1)]
+
+
+class Laboratory(Table):
+    name: str | None = None
+    logo: str | None = None
+
+
+class HomeSettings(Table):
+    schedule: Schedule = Schedule()
+    digest: Digest = Digest()
+    email: Email | None = None
+    laboratory: Laboratory = Laboratory()
+
+
+def settings_of(home: Home) -> HomeSettings:
+    if not home.settings.exists():
+        return HomeSettings()
+    try:
+        return validated(HomeSettings, parse_toml(home.settings.read_bytes().decode("utf-8-sig", "replace")))
+    except TomlError as error:
+        raise StackdustError(f"{home.settings}: {error}.") from None

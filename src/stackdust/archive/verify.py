@@ -1,0 +1,87 @@
+"""Checks every byte of the archive against its hashes, and names what does not agree."""
+
+import hashlib
+import zipfile
+from collections import Counter
+from dataclasses import dataclass, field
+from io import BufferedIOBase
+from pathlib import Path
+from typing import Any, cast
+
+from stackdust.archive import packs
+from stackdust.archive.layout import Home
+from stackdust.archive.packs import BLOBS, DAMAGE, BrokenArchiveError
+
+
+@dataclass
+class Verification:
+    packs: int = 0
+    files: int = 0
+    last_sha256: str | None = None
+    """Vouches for the whole archive. Noted elsewhere, it shows even a rewrite of every pack."""
+    findings: list[str] = field(default_factory=list)
+
+
+def _hash_of(archive: zipfile.ZipFile, member: str) -> str | None:
+    try:
+        with archive.open(member) as stream:
+            return hashlib.file_digest(cast(BufferedIOBase, stream), "sha256").hexdigest()
+    except (*DAMAGE, OSError):
+        return None
+
+
+def _check_files(path: Path, manifest: dict[str, Any], sound: dict[str, bool], findings: list[str]) -> None:
+    """`sound` tells, for each file seen so far, whether its bytes are as they were."""
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.namelist():
+            if member.startswith(BLOBS):
+                sound[member.removeprefix(BLOBS)] = BLOBS + (_hash_of(archive, member) or "") == member
+    for file in manifest.get("files", ()):
+        if not sound.get(file["sha256"]):
+            state = "has changed" if file["sha256"] in sound else "is missing"
+            findings.append(f"{path.name}: the archived copy of {file['path']} ({file['sha256'][:12]}) {state}.")
+
+
+def verify(home: Home) -> Verification:
+    home.require_archive()
+    result = Verification()
+    findings = result.findings
+    try:
+        head = packs.read_head(home)
+    except BrokenArchiveError:
+        head = {"number": 0}
+        findings.append("HEAD cannot be read.")
+    listed = packs.pack_files(home)
+    hashes = {number: sha256 for number, sha256, _ in listed}
+    sound: dict[str, bool] = {}
+    named: dict[int, str | None] = {head["number"]: head.get("sha256")}
+    for number, sha256, path in listed:
+        if packs.sha256_of(path) != sha256:
+            findings.append(f"{path.name} has changed: its bytes no longer have the hash in its name.")
+        try:
+            manifest = packs.read_manifest(path)
+            packs.require_known_format(home, manifest)
+            if manifest["number"] != number:
+                findings.append(f"{path.name} is out of order: it was written as pack {manifest['number']}.")
+            else:
+                named[number - 1] = manifest["previous"]
+            _check_files(path, manifest, sound, findings)
+        except (BrokenArchiveError, KeyError, TypeError):
+            findings.append(f"{path.name} is damaged: its manifest cannot be read.")
+    for number in range(1, max([head["number"], *hashes]) + 1):
+        expected = f"{number:08d}-{named.get(number) or '*'}.zip"
+        if number not in hashes:
+            findings.append(f"Pack {number} is missing: {expected}.")
+        elif named.get(number) not in (None, hashes[number]):
+            findings.append(f"Pack {number} has been replaced: the chain expects {expected}.")
+    findings += [
+        f"There are several packs numbered {n}." for n, count in Counter(n for n, _, _ in listed).items() if count > 1
+    ]
+    known = {path for _, _, path in listed}
+    findings += [
+        f"{path.name} is not named as a pack is." for path in sorted(home.archive.glob("*.zip")) if path not in known
+    ]
+    if len(listed) > head["number"] + 1 and not head["number"]:
+        findings.append("HEAD is missing, so a loss of the last packs would not show. The next ingest writes it again.")
+    result.packs, result.files, result.last_sha256 = len(listed), len(sound), listed[-1][1] if listed else None
+    return result

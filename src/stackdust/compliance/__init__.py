@@ -1,0 +1,1 @@
+"""Limits, decision rules, the worst case, breaches, approvals and history."""

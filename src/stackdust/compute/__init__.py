@@ -1,0 +1,1 @@
+"""A batch of staged tests in, their tables out. Nothing here reads or writes a file."""

@@ -1,0 +1,151 @@
+"""Gathers onto each sample run what the rules need from its survey, its laboratory and its instruments."""
+
+import polars as pl
+from polars import col
+
+from stackdust.compute.measure import Measured
+from stackdust.schemas.expressions import listed
+from stackdust.staging.items import OF_STAGE, USABLE
+from stackdust.staging.runs import COUNTS, HELD
+from stackdust.staging.stage import Linked
+
+_CONDITIONS = (
+    "drying_time_h",
+    "cooling_time_h",
+    "equilibration_time_h",
+    "drying_temperature_c",
+    "room_temperature_c",
+    "room_humidity_pct",
+)
+_JUDGED_INPUTS = ("meter_volume", "meter_temperature", "barometric_pressure", "moisture", "o2")
+
+
+def _of_surveys(surveys: pl.DataFrame) -> pl.DataFrame:
+    """Of several surveys, the worst figure counts."""
+    highest = (
+        "velocity_ratio",
+        "velocity_spread_pct",
+        "temperature_spread_pct",
+        "largest_flow_angle_deg",
+        "mean_flow_angle_deg",
+    )
+    return (
+        surveys.filter(COUNTS, ~HELD)
+        .group_by("test_id")
+        .agg(col(highest).max().name.prefix("survey_"), survey_lowest_dp_pa=col("lowest_dp_pa").min())
+    )
+
+
+def check_weight_errors(weighings: pl.DataFrame) -> pl.DataFrame:
+    """The largest error of a check weight for each day, balance and lab."""
+    return (
+        weighings.filter(col("stage") == "check", USABLE)
+        .group_by(day=col("weighed_at").dt.date(), checked_balance="balance_id", checked_lab="laboratory")
+        .agg(error_mg=(col("mass_mg") - col("nominal_mg")).abs().max().round(8))
+        .drop_nulls(["day", "error_mg"])
+    )
+
+
+def _of_weighings(linked: Linked, measured: Measured) -> pl.DataFrame:
+    """Over all of a run's items, before and after. A condition is known only if every weighing gives it."""
+    used = linked.weighings.filter("used").with_columns(day=col("weighed_at").dt.date())
+    sessions = used.select("day", "balance_id", "laboratory").unique()
+    fits = (col("balance_id") == col("checked_balance")).fill_null(True) & (
+        col("laboratory") == col("checked_lab")
+    ).fill_null(True)
+    checked = (
+        sessions.join(check_weight_errors(linked.weighings), on="day")
+        .filter(fits)
+        .group_by(sessions.columns)
+        .agg(col("error_mg").max())
+    )
+    per_stage = (
+        used.join(checked, on=sessions.columns, how="left", nulls_equal=True)
+        .with_columns(balance=pl.when(col("balance_id").is_not_null()).then(col("balance_id").hash()))
+        .group_by(OF_STAGE)
+        .agg(
+            col(*_CONDITIONS, "balance").min().name.prefix("lowest_"),
+            col(*_CONDITIONS[3:], "balance").max().name.prefix("highest_"),
+            col("error_mg").max(),
+            unchecked=col("error_mg").null_count(),
+        )
+        .join(measured.stages.select(*OF_STAGE, "readings", "spread_mg"), on=OF_STAGE)
+    )
+    latest, before = (linked.weighings.filter(col("recency") == n).select(*OF_STAGE, "mass_mg") for n in (0, 1))
+    changes = latest.join(before, on=OF_STAGE).select(
+        *OF_STAGE, change_mg=(col("mass_mg") - col("mass_mg_right")).abs().round(8)
+    )
+    weighings = (
+        linked.items.select("run_id", "occasion")
+        .join(measured.samples.select("run_id", "readings_averaged"), on="run_id")
+        .join(pl.DataFrame({"stage": ["pre", "post"]}), how="cross")
+        .join(per_stage, on=OF_STAGE, how="left")
+        .join(changes, on=OF_STAGE, how="left")
+        .with_columns(
+            enough=(col("readings") >= col("readings_averaged")).fill_null(False),
+            switched=col("lowest_balance").min().over("run_id", "occasion")
+            != col("highest_balance").max().over("run_id", "occasion"),
+            **{
+                f"{stage}_drying": pl.when(col("stage") == stage)
+                .then("lowest_drying_temperature_c")
+                .otherwise(float("inf"))
+                for stage in ("pre", "post")
+            },
+        )
+    )
+
+    def extreme(name: str, highest: bool = False) -> pl.Expr:
+        return pl.when(col(name).null_count() == 0).then(col(name).max() if highest else col(name).min())
+
+    return weighings.group_by("run_id").agg(
+        *(extreme(f"lowest_{name}").alias(name) for name in _CONDITIONS[:3]),
+        *(
+            extreme(f"{end}_{name}", end == "highest").alias(f"{end}_{name}")
+            for name in _CONDITIONS[3:]
+            for end in ("lowest", "highest")
+        ),
+        *(extreme(f"{stage}_drying").alias(f"{stage}_drying_temperature_c") for stage in ("pre", "post")),
+        weighing_spread_mg=pl.when("enough").then("spread_mg").max(),
+        enough_readings=col("enough").all(),
+        last_change_mg=col("change_mg").max(),
+        weighed_twice=col("change_mg").null_count() == 0,
+        same_balance=pl.when(col("switched").any())
+        .then(False)
+        .when(col("lowest_balance").null_count() == 0)
+        .then(True),
+        check_weight_error_mg=col("error_mg").max(),
+        checked_every_day=(col("unchecked").fill_null(1) == 0).all(),
+    )
+
+
+def _of_calibrations(calibrations: pl.DataFrame) -> list[pl.DataFrame]:
+    def named(name: str, *states: str) -> pl.DataFrame:
+        return (
+            calibrations.filter(col("state").is_in(states))
+            .group_by("run_id")
+            .agg(listed(col("instrument_id")).alias(name))
+        )
+
+    resolution = pl.when(col("measures") == "weighing").then("resolution")
+    return [
+        calibrations.group_by("run_id").agg(calibrated=pl.len() > 0, balance_resolution_mg=resolution.max()),
+        named("lapsed_instruments", "lapsed", "early"),
+        named("unknown_instruments", "unknown"),
+    ]
+
+
+def _of_inputs(components: pl.DataFrame) -> list[pl.DataFrame]:
+    """The standard uncertainty of each input that a rule judges, where an instrument covers it."""
+    return [
+        components.filter(col("source") == source)
+        .group_by("run_id")
+        .agg(pl.when(col("instrument_id").count() > 0).then((col("u") ** 2).sum().sqrt()).alias(f"u_{source}"))
+        for source in _JUDGED_INPUTS
+    ]
+
+
+def with_context(samples: pl.DataFrame, linked: Linked, measured: Measured, components: pl.DataFrame) -> pl.DataFrame:
+    samples = samples.join(_of_surveys(measured.surveys), on="test_id", how="left", maintain_order="left")
+    for part in (_of_weighings(linked, measured), *_of_calibrations(linked.calibrations), *_of_inputs(components)):
+        samples = samples.join(part, on="run_id", how="left", maintain_order="left")
+    return samples

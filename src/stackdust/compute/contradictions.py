@@ -1,0 +1,44 @@
+"""Net masses that cannot be trusted."""
+
+import polars as pl
+from polars import col
+
+from stackdust.staging.ambiguous_weighings import SAME_MASS_MG
+from stackdust.staging.runs import HELD
+
+_ROUNDING = 0.02
+"""How far a lab's own net mass may differ from its weighings, as a share, on top of `SAME_MASS_MG`."""
+
+
+def without_doubtful_masses(runs: pl.DataFrame, gains: pl.DataFrame) -> pl.DataFrame:
+    """No net mass for a run on hold, with a doubtful item, or whose lab contradicts its own weighings."""
+
+    def differs(stated: str, below: str, whole: pl.Expr, so_far: pl.Expr) -> pl.Expr:
+        """What is weighed so far may fall short of the lab's figure, but not exceed it."""
+        gap = pl.coalesce((whole - col(stated)).abs(), so_far - pl.coalesce(stated, below))
+        return gap > SAME_MASS_MG + _ROUNDING * so_far.abs()
+
+    roles = ("filter", "rinse")
+    # A whole mass may exceed the parts by a rinse that the run does not name.
+    parts = pl.when(col("has_rinse") | col("whole_head")).then(col("filter_net_mg") + col("rinse_net_mg"))
+    so_far = pl.sum_horizontal(pl.coalesce(f"{role}_gain_mg", f"{role}_so_far_mg") for role in roles)
+    contradicted = pl.coalesce(
+        *(
+            pl.when(
+                differs(f"{role}_gain_mg", f"{role}_below_mg", col(f"{role}_weighed_mg"), col(f"{role}_so_far_mg"))
+            ).then(pl.lit(f"{role}_gain"))
+            for role in roles
+        ),
+        pl.when(
+            differs(
+                "stated_dust_mass_mg", "dust_below_mg", parts, pl.when(parts.is_not_null() | (so_far > 0)).then(so_far)
+            )
+        ).then(pl.lit("dust_mass")),
+    )
+    doubts = gains.drop_nulls("doubt").group_by("run_id").agg(item_doubt=col("doubt").min())
+    trusted = ~HELD & col("contradicted").is_null() & col("item_doubt").is_null()
+    return (
+        runs.join(doubts, on="run_id", how="left", maintain_order="left")
+        .with_columns(contradicted=contradicted)
+        .with_columns(pl.when(trusted).then(col("filter_net_mg", "rinse_net_mg", "whole_net_mg")).name.keep())
+    )

@@ -1,0 +1,102 @@
+"""Works out every run, blank and survey from what was linked."""
+
+from dataclasses import dataclass
+
+import polars as pl
+from polars import col
+
+from stackdust.compute.blanks import blank_results, with_blank, with_solvent_blank
+from stackdust.compute.contradictions import without_doubtful_masses
+from stackdust.metrology import masses, traverse
+from stackdust.metrology.anisokinetic import anisokinetic_factors
+from stackdust.metrology.components import HAS_FIGURES, source_of
+from stackdust.metrology.equation import (
+    RAISED_TO_BLANK,
+    RAISED_TO_DETECTION_LIMIT,
+    UNCOLLECTED_WATER,
+    measurement_model,
+)
+from stackdust.metrology.model import Model
+from stackdust.staging.runs import COUNTS, HELD, IS_SAMPLE
+from stackdust.staging.stage import Linked
+
+_ALWAYS_UNCERTAIN = ("dust_mass", "blank", "leak", "meter_temperature", "meter_pressure", UNCOLLECTED_WATER)
+
+
+@dataclass(frozen=True)
+class Measured:
+    samples: pl.DataFrame
+    blanks: pl.DataFrame
+    surveys: pl.DataFrame
+    gains: pl.DataFrame
+    stages: pl.DataFrame
+    model: Model
+
+
+def measure(linked: Linked) -> Measured:
+    calibrated = linked.calibrations.filter(HAS_FIGURES)
+    uncertain = {*_ALWAYS_UNCERTAIN, *calibrated.select(source_of(col("measures").unique())).to_series()}
+    if linked.runs["anisokinetic_correction"].any():
+        uncertain.add("anisokinetic")
+    model = measurement_model(frozenset(uncertain))
+    points = traverse.points_of_runs(linked.runs, linked.points)
+    runs = _prepared(linked.runs, calibrated).join(traverse.run_means(points), on="run_id", maintain_order="left")
+    surveys = runs.filter(col("kind") == "survey")
+    runs = model.evaluate(runs.filter(col("kind") != "survey"), "gas")
+    stages = masses.stage_masses(linked.weighings)
+    gains = masses.item_gains(linked.items, stages, runs)
+    runs = model.evaluate(with_solvent_blank(without_doubtful_masses(masses.caught_masses(runs, gains), gains)), "mass")
+    runs = runs.with_columns(dust_mass_mg=pl.when(col("undetected_mg").is_null()).then("net_mass_mg"))
+
+    samples = runs.filter(IS_SAMPLE)
+    of_test = (
+        samples.filter(COUNTS)
+        .group_by("test_id")
+        .agg(
+            samples_volume_m3=col("reference_volume_m3").mean(),
+            samples_dry_m3=col("volume_dry_m3").mean(),
+            samples_flow_dry_m3_h=col("flow_dry_m3_h").mean(),
+        )
+    )
+    blanks = blank_results(model.evaluate(runs.filter(~IS_SAMPLE).join(of_test, on="test_id", how="left"), "blank"))
+    samples = samples.join(anisokinetic_factors(samples, points), on="run_id", how="left", maintain_order="left")
+    samples = with_blank(samples.join(of_test, on="test_id", how="left", maintain_order="left"), blanks)
+    samples = model.evaluate(samples, "result", "moisture")
+    mostly_undetected = col("net_mass_mg") - col("undetected_mg") < col("lab_lod_mg")
+    has_mass = pl.when(col("mass_used_mg").is_not_null())
+    samples = samples.with_columns(
+        below_lod=has_mass.then(RAISED_TO_DETECTION_LIMIT | mostly_undetected.fill_null(False)),
+        below_blank=has_mass.then(RAISED_TO_BLANK),
+    )
+    return Measured(samples, blanks, _surveys(surveys, samples, model), gains, stages, model)
+
+
+def _prepared(runs: pl.DataFrame, calibrated: pl.DataFrame) -> pl.DataFrame:
+    """Name the equation's inputs. A run on hold loses the factors that every result needs."""
+    with_moisture = calibrated.filter(col("measures") == "moisture")["run_id"]
+    return (
+        runs.rename({"duration_min": "stated_duration_min"})
+        .with_columns(
+            pl.when(~HELD).then(col("meter_factor", "pitot_coefficient", "stated_moisture_pct")).name.keep(),
+            clock_duration_min=(col("ended_at") - col("started_at")).dt.total_seconds() / 60,
+            standard_temperature_c=pl.coalesce("reference_temperature_c", "method_temperature_c"),
+            standard_pressure_pa=pl.coalesce("reference_pressure_pa", "method_pressure_pa"),
+            moisture_calibrated=col("run_id").is_in(with_moisture.implode()),
+        )
+        .with_columns(given_moisture_pct="stated_moisture_pct")
+    )
+
+
+def _surveys(surveys: pl.DataFrame, samples: pl.DataFrame, model: Model) -> pl.DataFrame:
+    """A survey takes the gas's make-up from its own sheet, else from the mean of its test's sample runs."""
+    borrowed = (
+        samples.filter(COUNTS)
+        .group_by("test_id")
+        .agg(col("mean_o2_pct", "mean_co2_pct", "moisture_pct").mean().name.prefix("samples "))
+    )
+    own_water = pl.coalesce("water_mass_g", "trap_end_g").is_not_null() & col("meter_factor").is_not_null()
+    surveys = surveys.join(borrowed, on="test_id", how="left", maintain_order="left").with_columns(
+        *(pl.coalesce(name, f"samples {name}") for name in ("mean_o2_pct", "mean_co2_pct")),
+        given_moisture_pct=pl.coalesce("given_moisture_pct", pl.when(~own_water).then("samples moisture_pct")),
+    )
+    return model.evaluate(surveys, "gas")

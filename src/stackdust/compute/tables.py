@@ -1,0 +1,130 @@
+"""Lays an assessment out as the warehouse's tables."""
+
+import polars as pl
+from polars import col
+
+from stackdust.compute.assess import Assessment
+from stackdust.compute.cross_check import audit_findings
+from stackdust.compute.missing_inputs import run_problems
+from stackdust.compute.provenance import source_files, test_sources
+from stackdust.schemas.inputs import NO_OXYGEN_CORRECTION_FROM_PCT
+from stackdust.schemas.tables import TABLES, Frames
+from stackdust.staging.problems import gathered
+from stackdust.staging.runs import RUN, first_runs
+from stackdust.staging.sites import STACK
+from stackdust.staging.versions import placed
+
+_SOURCE = {"source_path": col("path"), "source_sheet": col("sheet"), "source_sha256": col("sha256")}
+
+
+def tables_of(assessment: Assessment) -> Frames:
+    """The tables that follow from files alone. Those of decisions and history are added by the night."""
+    linked, shelf = assessment.linked, assessment.shelf
+    # Encoded, since they are repeated on millions of rows.
+    names = linked.runs.select(col(RUN).cast(pl.Categorical))
+
+    def named(frame: pl.DataFrame) -> pl.DataFrame:
+        return frame.hstack(names[frame["run_id"]])
+
+    registers = {name: rows.with_columns(**_SOURCE) for name, rows in linked.registers.items()}
+    runs, tests = _runs(assessment), _tests(assessment)
+    stacks = _stacks(registers, tests)
+    places = linked.sheets.select("origin", source_path=col("path").cast(pl.Categorical))
+    files = source_files(assessment)
+    current = linked.sheets.join(files.filter(col("status") == "read"), on=["path", "sha256"], how="semi")
+    books = [
+        (b.name, shelf.files.get(b.name, "built-in"), b.source, b.model_dump_json(exclude_defaults=True))
+        for b in shelf.books.values()
+    ]
+    frames = {
+        **registers,
+        "runs": runs,
+        "tests": tests,
+        "stacks": stacks,
+        "sites": stacks.drop_nulls("site_id").group_by("site_id").agg(col("site_name").min()).sort("site_id"),
+        "qa_checks": named(assessment.checked.checks),
+        "uncertainty_budget": named(assessment.propagated.budget),
+        "surveys": assessment.measured.surveys.with_columns(**_SOURCE),
+        "problems": all_problems(assessment),
+        "source_files": files,
+        "points": named(linked.points).with_columns(
+            source_sha256=linked.runs["sha256"].cast(pl.Categorical).gather(linked.points["run_id"])
+        ),
+        "weighings": linked.weighings.with_columns(**_SOURCE),
+        "run_inputs": linked.runs.with_columns(**_SOURCE).join(
+            linked.sheets.select("origin", written_units="units"), on="origin", maintain_order="left"
+        ),
+        "run_items": named(assessment.measured.gains.sort("run_id", "role", "item_id")),
+        "run_instruments": named(
+            linked.calibrations.select(
+                "run_id",
+                "day",
+                "valid_from",
+                "valid_to",
+                "origin",
+                "source_line",
+                col("instrument_id", "measures", "state").cast(pl.Categorical),
+            )
+            .unique(["run_id", "instrument_id", "measures", "day"])
+            .sort("run_id")
+        )
+        .join(places, on="origin", how="left", maintain_order="left")
+        .rename({"day": "used_on"}),
+        "audit_findings": audit_findings(assessment, runs, tests),
+        "test_sources": test_sources(assessment),
+        "extra_fields": placed(
+            assessment.evidence.records["extra_fields"], current.unique(["path", "source"])
+        ).with_columns(**_SOURCE),
+        "rule_books": pl.DataFrame(books, schema=TABLES["rule_books"].schema, orient="row"),
+    }
+    return {name: TABLES[name].conform(frame) for name, frame in frames.items()}
+
+
+def all_problems(assessment: Assessment) -> pl.DataFrame:
+    found = gathered([assessment.linked.problems, run_problems(assessment.measured), assessment.shelf.problems()])
+    return found.drop("sha256").unique().sort("path", "sheet", "line", "field", "test_id", "message")
+
+
+def _runs(assessment: Assessment) -> pl.DataFrame:
+    samples = assessment.checked.samples.with_columns(
+        emission_rate_budget_lacks=pl.when(col("emission_rate_uncertainty_g_h").is_not_null()).then("flow_gaps")
+    )
+    blanks = assessment.checked.blanks.with_columns(**_SOURCE)
+    own = ["run_id", *TABLES["runs"].schema]
+    of_blank = [
+        name
+        for name in own
+        if name in blanks.columns
+        and not name.startswith(("volume", "flow", "moisture", "velocity", "isokinetic", "leak"))
+    ]
+    return pl.concat([samples.with_columns(**_SOURCE).select(own), blanks.select(of_blank)], how="diagonal").sort(
+        "run_id"
+    )
+
+
+def _tests(assessment: Assessment) -> pl.DataFrame:
+    first = first_runs(assessment.checked.samples)
+    reference = first.select("test_id", "started_at", "standard_temperature_c", "standard_pressure_pa")
+    return assessment.tests.join(reference, on="test_id", how="left", maintain_order="left").with_columns(
+        reference_temperature_c=pl.coalesce("reference_temperature_c", "standard_temperature_c"),
+        reference_pressure_pa=pl.coalesce("reference_pressure_pa", "standard_pressure_pa"),
+        reference_o2_pct=pl.when(col("reference_o2_pct") < NO_OXYGEN_CORRECTION_FROM_PCT).then("reference_o2_pct"),
+        permit_valid_from="valid_from",
+        approval=pl.lit("draft"),
+        **dict.fromkeys(("approval_version", "approved_by", "approved_at")),
+    )
+
+
+def _stacks(registers: Frames, tests: pl.DataFrame) -> pl.DataFrame:
+    """A stack that the register lacks is listed all the same, so that its verdicts cannot drop out of sight."""
+    others = (
+        pl.concat([tests.select(STACK), registers["permits"].filter(col("ambiguity").is_null()).select(STACK)])
+        .drop_nulls("stack_id")
+        .unique()
+    )
+    others = others.join(registers["stacks"], on=STACK, how="anti")
+    ambiguous = others.filter(col("site_id").is_null()).join(registers["stacks"], on="stack_id", how="semi")
+    others = others.join(ambiguous, on=STACK, how="anti", nulls_equal=True).with_columns(
+        doubt=pl.lit("it is not in the stack register")
+    )
+    return pl.concat([registers["stacks"], others], how="diagonal").sort(STACK)

@@ -1,1 +1,0 @@
-"""Links, computes and judges any set of tests."""

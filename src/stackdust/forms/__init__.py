@@ -1,0 +1,1 @@
+"""Blank templates for field teams, labs and registers."""

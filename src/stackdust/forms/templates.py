@@ -1,0 +1,69 @@
+"""Writes an inbox of blank templates."""
+
+from pathlib import Path
+
+from stackdust.forms import contents, workbooks
+from stackdust.forms.contents import Entry
+from stackdust.parsing.settings import SETTINGS_NAME
+from stackdust.schemas.writing import header_of
+
+_SETTINGS = """\
+# How the files in this folder, and in those below it, are read. Everything is optional.
+
+# date_order = "dmy"     # or "mdy", for dates such as 06/07/2026
+# encoding = "cp1250"    # for text that is not UTF-8
+
+# [defaults]
+# site_id = "NORTH"
+
+# [columns]              # your label = our field
+# "Filter no." = "item_id"
+"""
+
+
+def _header(entries: list[Entry]) -> str:
+    return ",".join(header_of(*entry) for entry in entries) + "\n"
+
+
+def _sheet(groups: dict[str, list[Entry]], points: list[Entry] | None = None, **filled: str) -> str:
+    lines = [
+        f"{field.name},{filled.get(field.name, '')},{unit}\n" for entries in groups.values() for field, unit in entries
+    ]
+    return "".join(lines) + (f"\n{_header(points)}" if points else "")
+
+
+def templates() -> dict[str, bytes]:
+    texts = {
+        "field/field-sheet.csv": _sheet(contents.SAMPLE, contents.SAMPLE_POINTS, kind="sample"),
+        "field/blank.csv": _sheet(contents.BLANK, run="blank", kind="blank"),
+        "field/survey.csv": _sheet(contents.SURVEY, contents.SURVEY_POINTS, run="survey", kind="survey"),
+        "field/run-table.csv": _header(contents.RUN_TABLE),
+        "lab/weighings.csv": _header(contents.READINGS),
+        "lab/items.csv": _header(contents.ITEMS),
+        **{f"registers/{name}.csv": _header(entries) for name, entries in contents.REGISTERS.items()},
+    }
+    return {
+        # Without a byte-order mark, Excel garbles °C.
+        **{path: text.encode("utf-8" if text.isascii() else "utf-8-sig") for path, text in texts.items()},
+        "field/field-sheet.xlsx": workbooks.field_sheet(),
+        "lab/lab-sheet.xlsx": workbooks.lab_sheet(),
+        SETTINGS_NAME: _SETTINGS.encode(),
+    }
+
+
+def write_templates(folder: Path) -> dict[Path, bool]:
+    """Each template's path, and whether it was written; one that exists is kept."""
+    written = {}
+    for name, content in sorted(templates().items()):
+        path = folder / name
+        written[path] = not path.exists()
+        if written[path]:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+    return written
+
+
+def choices() -> dict[str, tuple[str, ...]]:
+    """What the registers' templates take under each label that has fixed values, which a CSV file cannot say."""
+    fields = (entry.field for entries in contents.REGISTERS.values() for entry in entries)
+    return {field.name: field.choices for field in fields if field.choices}

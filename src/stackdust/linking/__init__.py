@@ -1,1 +1,0 @@
-"""Records to runs: versions, revisions, weighings, permits and calibrations in force."""

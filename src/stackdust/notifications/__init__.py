@@ -1,0 +1,1 @@
+"""The digest of each night, and its delivery."""

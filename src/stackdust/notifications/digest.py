@@ -1,0 +1,170 @@
+"""What a night has to tell: what changed, and what needs someone's attention."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+from stackdust.archive import settings
+from stackdust.reports.figures import problem_line, result_with_uncertainty, rounded, share_of_limit, significant
+from stackdust.schemas.columns import WORST_FIRST
+from stackdust.warehouse.connection import Connection, Row, rows
+
+LINES_PER_SECTION = 500
+
+
+@dataclass(frozen=True)
+class Section:
+    key: str
+    title: str
+    count: int
+    lines: list[str]
+
+
+@dataclass(frozen=True)
+class Digest:
+    subject: str
+    summary: str
+    sections: list[Section] = field(default_factory=list)
+    failed: bool = False
+    errors: int = 0
+
+    @property
+    def text(self) -> str:
+        blocks = [self.summary]
+        for section in self.sections:
+            more = [f"... and {section.count - len(section.lines):,} more"] * (section.count > len(section.lines))
+            blocks.append("\n  ".join((f"{section.title} ({section.count:,})", *section.lines, *more)))
+        return "\n\n".join(blocks) + "\n"
+
+
+_STACK = "concat_ws('/', site_id, stack_id) AS stack"
+_CHANGED = "test_id IN (SELECT test_id FROM result_history WHERE change_id > $since)"
+
+
+def _verdict(row: Row) -> str:
+    was = f" (was {row['was']})" if row["was"] not in (None, "pending", row["verdict"]) else ""
+    if row["verdict"] is None:
+        return f"{row['test_id']}: no longer has any run{was}"
+    parts = [f"{row['test_id']} ({row['stack']}, {row['tested_on'] or 'undated'}): {row['verdict']}{was}"]
+    if row["concentration_mg_m3"] is not None and row["verdict"] != "pending":
+        parts.append(result_with_uncertainty(row, digits=3))
+    if row["verdict"] == "compliant":
+        parts.append(f"{share_of_limit(row['pct_of_limit'])} of the limit")
+    if row["origin"] == "reported":
+        parts.append("as reported, not checked by us")
+    return ", ".join(parts) + ("" if row["verdict"] == "compliant" else f". {row['verdict_reason']}")
+
+
+def _exceedance(row: Row) -> str:
+    highest = (
+        f", highest run {rounded(row['highest_run_mg_m3'], None, row['limit_mg_m3'], 4)[0]} mg/m³ "
+        f"against {row['limit_mg_m3']:.4g}"
+        if row["limit_mg_m3"] and row["highest_run_mg_m3"]
+        else ""
+    )
+    return f"{row['test_id']} ({row['stack']}): {row['verdict']}{highest}"
+
+
+def _finding(row: Row) -> str:
+    where = "/".join(filter(None, (row["test_id"], row["run"])))
+    cause = f"; likely cause: {row['likely_cause']}" if row["likely_cause"] else ""
+    return (
+        f"{where}: {row['quantity']} is reported as {row['printed']}, and we compute "
+        f"{significant(row['computed'])}{cause}"
+    )
+
+
+_SECTIONS = (
+    (
+        "verdicts",
+        "New or changed verdicts",
+        f"""SELECT *, {_STACK} FROM (
+                SELECT test_id, arg_max(verdict, change_id) FILTER (change_id <= $since) AS was FROM result_history
+                GROUP BY test_id HAVING max(change_id) > $since
+            ) LEFT JOIN tests USING (test_id) ORDER BY {WORST_FIRST}, tested_on DESC, test_id""",
+        _verdict,
+    ),
+    (
+        "possible_exceedances",
+        "Possible exceedances: a run is above a limit",
+        f"""SELECT *, {_STACK} FROM tests WHERE possible_exceedance AND verdict <> 'exceeded'
+            AND ({_CHANGED} OR verdict = 'pending' OR test_id IN (SELECT undecided_test_id FROM compliance_status))
+            ORDER BY tested_on DESC, test_id""",
+        _exceedance,
+    ),
+    (
+        "changed_approvals",
+        "Changed since approval",
+        """SELECT t.*, a.verdict AS was FROM tests t JOIN approvals a USING (test_id, approval_version)
+           WHERE approval = 'changed' ORDER BY test_id""",
+        lambda row: (
+            f"{row['test_id']}: version {row['approval_version']} by {row['approved_by']} no longer holds; "
+            + (f"still {row['was']}" if row["was"] == row["verdict"] else f"it was {row['was']}, now {row['verdict']}")
+        ),
+    ),
+    (
+        "overdue",
+        "Overdue stacks",
+        f"SELECT *, {_STACK} FROM compliance_status WHERE overdue ORDER BY next_test_due, stack",
+        lambda row: f"{row['stack']}: due {row['next_test_due']}",
+    ),
+    (
+        "long_pending",
+        "Long pending",
+        "SELECT * FROM tests WHERE verdict = 'pending' AND coalesce($today - tested_on > $pending_days, true) "
+        "ORDER BY tested_on, test_id",
+        lambda row: f"{row['test_id']}, tested {row['tested_on'] or 'on an unknown day'}: {row['verdict_reason']}",
+    ),
+    (
+        "calibrations",
+        "Calibrations that lapse soon, or just have",
+        """SELECT instrument_id, measures, max(valid_to) AS valid_to FROM instruments GROUP BY ALL
+           HAVING count(valid_to) = count(*) AND abs(max(valid_to) - $today) <= $calibration_days ORDER BY 3, 1, 2""",
+        lambda row: f"{row['instrument_id']} ({row['measures']}): valid to {row['valid_to']}",
+    ),
+    (
+        "audit_findings",
+        "Reported figures that we do not reproduce",
+        f"""SELECT * FROM audit_findings WHERE NOT agrees AND ({_CHANGED} OR test_id IN (
+                SELECT test_id FROM reported_results JOIN source_files ON sha256 = source_sha256
+                WHERE ingestion_id > $since
+            )) ORDER BY test_id, run, quantity""",
+        _finding,
+    ),
+    ("problems", "Problems", "SELECT * FROM problems ORDER BY severity, path, line", problem_line),
+)
+
+
+def compose(connection: Connection, since: int, today: date, options: settings.Digest) -> Digest:
+    """`since` is the number of the last pack that a digest has covered."""
+    values: dict[str, object] = {"since": since, "today": today, **options.model_dump()}
+    sections = []
+    for key, title, sql, line in _SECTIONS:
+        used = {name: value for name, value in values.items() if f"${name}" in sql}
+        if count := rows(connection, f"SELECT count(*) AS n FROM ({sql})", used)[0]["n"]:
+            found = rows(connection, f"{sql} LIMIT {LINES_PER_SECTION}", used)
+            sections.append(Section(key, title, count, [line(row) for row in found]))
+    [totals] = rows(
+        connection,
+        f"""SELECT (SELECT coalesce(sum(new_files), 0) FROM ingestions WHERE ingestion_id > $since) AS new_files,
+                   (SELECT coalesce(arg_max(files_seen, ingestion_id), 0) FROM ingestions) AS files,
+                   (SELECT count(*) FROM problems WHERE severity = 'error') AS errors,
+                   count(*) AS tests, count(*) FILTER (verdict = 'exceeded' AND {_CHANGED}) AS exceeded FROM tests""",
+        {"since": since},
+    )
+    counts = {section.key: section.count for section in sections}
+    headlines = {
+        "exceeded": totals["exceeded"],
+        "possibly exceeded": counts.get("possible_exceedances"),
+        "new or changed": counts.get("verdicts"),
+        "overdue": counts.get("overdue"),
+        "problems": counts.get("problems"),
+    }
+    subject = ", ".join(f"{count:,} {words}" for words, count in headlines.items() if count) or "nothing new"
+    news = f"{totals['new_files']:,} new or changed" if totals["new_files"] else "nothing new"
+    summary = f"Files in the inbox: {totals['files']:,}, {news}. Tests in the warehouse: {totals['tests']:,}."
+    return Digest(f"stackdust {today}: {subject}", summary, sections, errors=totals["errors"])
+
+
+def failure(cause: str, today: date) -> Digest:
+    summary = f"The night failed, and the warehouse stays as it was last published.\n\n{cause}"
+    return Digest(f"stackdust {today}: the night FAILED", summary, failed=True)

@@ -1,1 +1,0 @@
-"""A plain function for each stage and command, free of Dagster."""

@@ -1,0 +1,1 @@
+"""Bytes to validated records and findings."""

@@ -1,0 +1,147 @@
+"""Opens a file into its sheets: a text file has one, a workbook or a zip file any number."""
+
+import io
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatch
+from pathlib import PurePosixPath
+
+from stackdust.archive.inbox import is_stray
+from stackdust.archive.packs import DAMAGE
+from stackdust.parsing.settings import (
+    Folder,
+    Folders,
+    check_settings,
+    is_settings,
+    settings_text,
+)
+from stackdust.parsing.sheet import Allowance, Sheet, UnreadableError, over_limit
+from stackdust.parsing.text import is_binary, text_sheet
+from stackdust.parsing.workbooks import workbook_sheets
+from stackdust.schemas import limits
+from stackdust.schemas.toml import TomlError
+
+_ATTACHMENTS = (b"%PDF", b"\xff\xd8\xff", b"\x89PNG", b"GIF8", b"II*\0", b"MM\0*", b"RIFF", b"{\\rtf")
+_OLE = b"\xd0\xcf\x11\xe0"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".zip")
+_UNSUPPORTED_SUFFIXES = (".ods", ".xlsb", ".numbers", ".7z", ".rar", ".gz", ".tgz", ".tar", ".parquet")
+_TEXT_SUFFIXES = (".txt", ".log", ".dat", ".prn")
+
+
+@dataclass(frozen=True)
+class Part:
+    """One sheet of a file, or why there is none."""
+
+    name: str | None
+    """The member and the sheet within the file."""
+    content: Sheet | UnreadableError | str
+    """Text stands for a kind that holds no records: `attachment`, `settings` or `ignored`."""
+    folder: Folder = field(default_factory=Folder)
+    role: str = "table"
+    """Finding no records is an error in a `table`, a warning in `text`, and no news in `any` other file."""
+
+
+def role_of(path: str, folder: Folder) -> str:
+    """All that a path says about how its bytes are read. Kinds of record come from the content alone."""
+    name = path.rpartition("/")[2].lower()
+    if is_settings(name):
+        return "settings"
+    if any(fnmatch(name, pattern.lower()) for pattern in folder.settings.ignore):
+        return "ignored"
+    if name.endswith(_TABLE_SUFFIXES):
+        return "table"
+    return "unsupported" if name.endswith(_UNSUPPORTED_SUFFIXES) else "text" if name.endswith(_TEXT_SUFFIXES) else "any"
+
+
+def open_file(content: bytes, role: str, folder: Folder) -> list[Part]:
+    return _open(content, role, folder, Allowance(), depth=0)
+
+
+def _open(content: bytes, role: str, folder: Folder, allowance: Allowance, depth: int) -> list[Part]:
+    try:
+        return list(_parts(content, role, folder, allowance, depth))
+    except UnreadableError as error:
+        return [Part(None, error)]
+
+
+def _parts(content: bytes, role: str, folder: Folder, allowance: Allowance, depth: int) -> Iterator[Part]:
+    zipped, compound = content.startswith((b"PK\x03\x04", b"PK\x05\x06")), content.startswith(_OLE)
+    binary = zipped or compound or is_binary(content)
+    if role == "ignored":
+        yield Part(None, "ignored")
+    elif (role == "any" and binary and not zipped and "Workbook".encode("utf-16-le") not in content) or (
+        content.startswith(_ATTACHMENTS) and role in ("any", "text")
+    ):
+        yield Part(None, "attachment")
+    elif len(content) > limits.FILE_BYTES:
+        raise over_limit("the file has", limits.FILE_BYTES // limits.MIB, "MiB")
+    elif role == "settings":
+        try:
+            check_settings(settings_text(content))
+        except TomlError as error:
+            raise UnreadableError(f"{error}. Correct it; the files under it cannot be read until then.") from None
+        yield Part(None, "settings")
+    elif zipped and role != "unsupported":
+        yield from _zip_parts(content, folder, allowance, depth)
+    elif compound:
+        yield from _workbook_parts(content, folder, allowance)
+    elif binary or content.startswith(_ATTACHMENTS):
+        raise UnreadableError(
+            "the file is not text, an xlsx or xls workbook, or a zip file. Copy it again, or save it as CSV or xlsx."
+        )
+    else:
+        sheet = text_sheet(content, folder.settings, allowance)
+        if not sheet.rows and role != "any":
+            raise UnreadableError("the file is empty. Copy it again, or withdraw it.")
+        yield Part(None, sheet, folder, role)
+
+
+def _workbook_parts(content: bytes, folder: Folder, allowance: Allowance) -> Iterator[Part]:
+    sheets = [sheet for sheet in workbook_sheets(content, allowance) if sheet.rows]
+    if not sheets:
+        raise UnreadableError("the workbook is empty. Copy it again, or withdraw it.")
+    for sheet in sheets:
+        yield Part(sheet.name, sheet, folder)
+
+
+def _zip_parts(content: bytes, folder: Folder, allowance: Allowance, depth: int) -> Iterator[Part]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+            names = {entry.filename for entry in entries}
+            workbook = any(name.startswith("xl/") for name in names) and "[Content_Types].xml" in names
+            if not workbook and names & {"[Content_Types].xml", "mimetype"}:
+                yield Part(None, "attachment")
+                return
+            allowance.unpack([entry.file_size for entry in entries])
+            if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
+                raise NotImplementedError("it uses an unusual compression")
+            members = [] if workbook else _members(archive, entries)
+    except (*DAMAGE, OSError, OverflowError) as error:
+        raise UnreadableError(
+            f"the zip file or workbook cannot be opened ({str(error)[:100]}). "
+            "It is damaged, cut short or has a password; copy or pack it again."
+        ) from None
+    if workbook:
+        yield from _workbook_parts(content, folder, allowance)
+        return
+    if depth >= limits.ZIP_DEPTH:
+        raise over_limit("zip files are nested", limits.ZIP_DEPTH, "deep")
+    if not members:
+        raise UnreadableError("the zip file is empty. Pack it again, or withdraw it.")
+    folders = Folders({name: settings_text(data) for name, data in members if is_settings(name)}, folder)
+    for name, data in members:
+        inner = folders.over(name)
+        for part in _open(data, role_of(name, inner), inner, allowance, depth + 1):
+            yield replace(part, name=f"{name}/{part.name}" if part.name else name)
+
+
+def _members(archive: zipfile.ZipFile, entries: list[zipfile.ZipInfo]) -> list[tuple[str, bytes]]:
+    members = []
+    for entry in entries:
+        parts = [p for p in PurePosixPath(entry.filename.replace("\\", "/")).parts if p not in ("/", "..")]
+        if parts and not any(map(is_stray, parts)):
+            with archive.open(entry) as member:
+                members.append(("/".join(parts[-50:]), member.read(entry.file_size + 1)))
+    return sorted(members)

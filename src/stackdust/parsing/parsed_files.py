@@ -1,0 +1,88 @@
+"""All that is known from files: each version of each path, and what was read from it."""
+
+import hashlib
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from stackdust.archive.layout import now
+from stackdust.archive.ledger import FileVersion, Ledger, Skipped
+from stackdust.parsing.batch import File, read_batch, reading_number
+from stackdust.parsing.cache import ReadingCache
+from stackdust.parsing.containers import role_of
+from stackdust.parsing.settings import Folder, Folders, is_settings, settings_text
+from stackdust.parsing.workers import Mapper, Progress, read_in_chunks
+from stackdust.schemas import limits
+from stackdust.schemas.records import Records, merge_records
+
+_FILES = {
+    "pack": pl.Int64(),
+    "path": pl.String(),
+    "sha256": pl.String(),
+    "size_bytes": pl.Int64(),
+    "first_seen_at": pl.Datetime("us"),
+    "reading": pl.Int64(),
+    "withdrawn": pl.Boolean(),
+}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    files: pl.DataFrame
+    """A row per version of a path, oldest first."""
+    records: Records
+    skipped: Sequence[Skipped] = ()
+    voided: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    """Why each void run, by test and run, is void."""
+
+
+_Wanted = dict[int, tuple[str, str, Folder]]
+
+
+def _catalogue(
+    versions: Sequence[FileVersion], withdrawn: Collection[FileVersion], settings: Mapping[str, str]
+) -> tuple[pl.DataFrame, _Wanted]:
+    folders = Folders(settings)
+    wanted: _Wanted = {}
+    rows = []
+    for version in versions:
+        folder = Folder() if is_settings(version.path) else folders.over(version.path)
+        role = role_of(version.path, folder)
+        reading = reading_number(version.sha256, role, folder)
+        wanted[reading] = (version.sha256, role, folder)
+        rows.append((*version, reading, version in withdrawn))
+    return pl.DataFrame(rows, schema=_FILES, orient="row").with_row_index("version"), wanted
+
+
+def read_archive(ledger: Ledger, progress: Progress | None = None, mapper: Mapper | None = None) -> Evidence:
+    """Read what has not been read under today's settings and reader, and take the rest from the cache."""
+    in_force = {v.path: v.sha256 for v in ledger.versions if is_settings(v.path) and v not in ledger.withdrawn}
+    texts = {sha256: settings_text(content) for sha256, content in ledger.blobs(set(in_force.values()), limits.MIB)}
+    files, wanted = _catalogue(ledger.versions, ledger.withdrawn, {p: texts[sha] for p, sha in in_force.items()})
+    cache = ReadingCache(ledger.home)
+    cached = cache.load(wanted.keys())
+    missing: dict[str, list[int]] = {}
+    for reading in sorted(wanted.keys() - set(cached["sheets"]["reading"])):
+        missing.setdefault(wanted[reading][0], []).append(reading)
+    to_read = (
+        File(reading, content, *wanted[reading][1:])
+        for sha256, content in ledger.blobs(missing, at_most=limits.FILE_BYTES + 1)
+        for reading in missing[sha256]
+    )
+    fresh = read_in_chunks(to_read, sum(map(len, missing.values())), progress, mapper)
+    records = merge_records([cached, fresh])
+    cache.store(fresh, records)
+    voided = {run: f"{d.decided_by}: {d.reason}" for run, d in ledger.voided.items()}
+    return Evidence(files, records, ledger.skipped, voided)
+
+
+def read_loose(contents: Mapping[str, bytes], skipped: Sequence[Skipped] = ()) -> Evidence:
+    """Read files, by path, that are in no archive."""
+    at = now()
+    versions = [FileVersion(1, p, hashlib.sha256(c).hexdigest(), len(c), at) for p, c in sorted(contents.items())]
+    settings = {path: settings_text(content) for path, content in contents.items() if is_settings(path)}
+    files, wanted = _catalogue(versions, (), settings)
+    by_hash = {version.sha256: contents[version.path] for version in versions}
+    records = read_batch(File(number, by_hash[sha256], *how) for number, (sha256, *how) in wanted.items())  # type: ignore[arg-type]
+    return Evidence(files, records, skipped)

@@ -1,0 +1,79 @@
+"""The registers: a row per stack, permit, calibration, year of operation or reported figure."""
+
+from stackdust.parsing.numerals import take_apart
+from stackdust.parsing.runs import Columns
+from stackdust.parsing.sheet import Number, quoted
+from stackdust.parsing.values import NotDetected, Values
+from stackdust.schemas import inputs
+from stackdust.schemas.fields import RecordKind
+from stackdust.schemas.units import find_unit, linear, units_of
+
+
+def read_register(values: Values, kind: RecordKind) -> dict[str, Columns]:
+    count = len(values.record_lines)
+    columns = {
+        f.column: list(values.filled(f.name)) if f.name in values.layout else [None] * count for f in kind.stored
+    }
+    columns["source_line"] = values.record_lines
+    if kind is inputs.PERMITS:
+        _apply_limit_units(values, columns)
+    elif kind is inputs.INSTRUMENTS:
+        _convert_uncertainties(values, columns)
+    elif kind is inputs.REPORTED and "reported" in values.layout:
+        _keep_printed_digits(values, columns)
+    return {kind.name: columns}
+
+
+def _apply_limit_units(values: Values, columns: Columns) -> None:
+    """Keep the permit's own units for reports. Per `dscf` or `dscm` means dry gas at 20 °C."""
+    for name in ("limit", "rate_limit"):
+        given = zip(values.record_lines, columns[values.fields[name].column], strict=True)
+        units = [values.unit_of(name, line) if value is not None else None for line, value in given]
+        columns[f"{name}_unit"] = [unit and unit.symbol for unit in units]
+        for row, unit in enumerate(units):
+            if unit and unit.dry_standard:
+                if columns["basis"][row] == "wet":
+                    message = f"basis is wet, but a limit in {unit.symbol} is for dry gas. Correct one of them"
+                    values.error(values.record_lines[row], "basis", message)
+                columns["basis"][row] = "dry"
+                if columns["reference_temperature_c"][row] is None:
+                    columns["reference_temperature_c"][row] = inputs.DRY_STANDARD_TEMPERATURE_C
+
+
+def _convert_uncertainties(values: Values, columns: Columns) -> None:
+    """Uncertainties are differences, so a unit's offset does not apply."""
+    for row, line in enumerate(values.record_lines):
+        measured = inputs.MEASURED.get(columns["measures"][row])
+        stated = [f.column for f in inputs.UNCERTAINTY_FIELDS if columns[f.column][row] is not None]
+        if measured is None:
+            continue
+        spelling = columns["unit"][row]
+        unit = find_unit(spelling or "1", measured.dimension)
+        columns["unit"][row] = measured.stored_unit.symbol
+        if unit:
+            for column in stated:
+                columns[column][row] *= linear(unit, measured.stored_unit)[0]
+        elif stated or spelling:
+            examples = ", ".join(u.symbol for u in units_of(measured.dimension)[:4])
+            found = quoted(spelling) if spelling else "empty"
+            values.error(line, "unit", f"unit is {found}; expected a unit of {measured.name}, such as {examples}")
+
+
+def _keep_printed_digits(values: Values, columns: Columns) -> None:
+    """How closely a figure must agree depends on how many digits were printed."""
+    cells = values.layout.columns.get("reported") or values.layout.constants["reported"]
+    printed = []
+    for row, value in enumerate(columns["reported"]):
+        text = cells.texts[min(row, len(cells.texts) - 1)]
+        written = take_apart(text)
+        if value is None or written is None:
+            printed.append(None if value is None else f"{value:.15g}")
+            continue
+        digits = written.digits.replace(",", ".")
+        decimals = len(digits.rpartition(".")[2]) if "." in digits else 0
+        grouped = digits.count(".") == 1 and not isinstance(text, Number) and abs(value) > 999 * float(digits) > 0
+        places = 0 if grouped or (digits.count(".") > 1 and value == round(value) and decimals == 3) else decimals
+        shown = f"{value:.{places}e}" if written.exponent else f"{value:.{min(places, 15)}f}"
+        printed.append("<" * isinstance(value, NotDetected) + shown)
+    columns["printed"] = printed
+    columns["reported"] = [None if value is None else float(value) for value in columns["reported"]]

@@ -1,0 +1,165 @@
+"""Tells the rows of a sheet apart: a header, its units, the table's own rows, summaries and labelled lines."""
+
+import re
+from collections.abc import Sequence
+
+from stackdust.parsing.dates import is_iso
+from stackdust.parsing.labels import Label, key_of
+from stackdust.parsing.numerals import is_number
+from stackdust.parsing.settings import Settings
+from stackdust.parsing.sheet import DASHES, Findings
+from stackdust.schemas.inputs import FIELDS, RUNS
+from stackdust.schemas.units import UNITS, find_unit
+
+_SUMMARY_WORDS = {
+    *("mean", "means", "average", "averages", "avg", "total", "totals", "subtotal", "sum", "grandtotal"),
+    *("min", "max", "minimum", "maximum", "median", "sd", "stdev", "stddev"),
+    *("mittel", "mittelwert", "durchschnitt", "summe", "gesamt", "średnia", "suma", "razem"),
+    *("平均", "平均值", "合计", "总计"),
+}
+_DIMENSIONS = {unit.dimension for unit in UNITS} - {"number"}
+_ID = re.compile(r"[^\d]*\d.*|")
+_LONGEST_SYMBOL = 5
+LABELLED_CELLS = 3
+"""A label, its value and its unit."""
+
+
+def _is_field_line(rows: list[list[str]], index: int, settings: Settings) -> bool:
+    """`rinse_id,POST` is a label and its value, though the value spells a field too. A header has rows under it."""
+    first, *values = settings.labels([cell for cell in rows[index] if cell not in DASHES])
+    field = RUNS.by_name.get(first.name or "")
+    if not field or field.type == "number" or any(value.unit for value in values):
+        return False
+    if field.name not in ("test_id", "site_id", "stack_id", "run") and len(values) == 1:
+        return True
+    if (len(values) > 1 and field.type != "list") or {first.name, values[0].name} == {"site_id", "stack_id"}:
+        return False
+    below = rows[index + 1 : index + 6]
+    if not below:
+        return index > 0
+    openers = [next(filter(None, row)) for row in below]
+    labelled = [bool(settings.label(opener).name) for opener in openers]
+    in_a_form = not any(map(str.isdigit, openers[0])) and 2 * sum(labelled) > len(below)
+    return labelled[0] or in_a_form
+
+
+def _is_header(row: list[str], settings: Settings) -> bool:
+    cells = [cell for cell in row if cell]
+    names = [label.name for label in settings.labels(cells)]
+    known = len(set(names) - {None})
+    if known != 2:
+        return known > 2
+    if any(map(is_number, cells)):
+        return False
+    # `stack_id,Stack` and `run,Y` are a label and its value, though the value spells a field too.
+    spelled_out = bool(names[1]) and key_of(settings.label(cells[1]).text) == key_of(names[1] or "")
+    return len(cells) > 2 or spelled_out or settings.label(cells[1]).unit is not None or bool(settings.columns)
+
+
+def header_index(rows: list[list[str]], settings: Settings) -> int | None:
+    for index, row in enumerate(rows):
+        if _is_header(row, settings) and not _is_field_line(rows, index, settings):
+            return index
+    # With labels that we do not know: a row of words over a row with a number, after the last known label.
+    labelled = [index for index, row in enumerate(rows) if settings.label(row[0]).name]
+    for index in range(labelled[-1] if labelled else 0, len(rows) - 1):
+        row, name = rows[index], settings.label(rows[index][0]).name
+        words = len(row) > 2 and all(row[:3]) and not any(map(is_number, row))
+        if words and any(map(is_number, rows[index + 1])) and not (name and FIELDS[name].type == "list"):
+            return index
+    return None
+
+
+def table_rows(
+    rows: list[list[str]], lines: list[int], header: int, listed: list[int], settings: Settings, findings: Findings
+) -> list[int]:
+    """The table's own rows. Labelled lines below it join `listed`; repeated headers and summaries drop out."""
+    names = [label.name for label in settings.labels(rows[header])]
+    keys = [i for i, name in enumerate(names) if name in ("run", "line", "point", "item_id", "quantity")]
+    of_register = not {"run", "point", "item_id", "dp", "mass", "stack_temperature"}.intersection(names)
+    width = sum(map(bool, rows[header]))
+    below = range(header + 1, len(rows))
+    if _is_all_data(rows[header + 1 :], keys, settings):
+        return list(below)
+    body: list[int] = []
+    for index in below:
+        row = rows[index]
+        first = row[0] or next(cell for cell in row if cell)
+        if (first.startswith("#") and not any(row[1:])) or DASHES.issuperset(row):
+            continue
+        if index == header + 1 and is_units_row(row, settings.labels(rows[header])):
+            body.append(index)  # `min` is a unit here, and no summary.
+            continue
+        label = settings.label(first) if first[0].isalpha() else None
+        if label and label.name and _is_label_below(row, label, names[0], width, settings):
+            if not _is_header(row, settings) or _is_field_line(rows, index, settings):
+                listed.append(index)
+            elif [settings.label(c) for c in row if c] != [settings.label(c) for c in rows[header] if c]:
+                message = "a second table starts here; a file or sheet holds one. Move it to its own."
+                findings.error(lines[index], None, message)
+                break
+        elif not _is_summary(row, first, keys, of_register):
+            body.append(index)
+    while body and sum(map(bool, rows[body[-1]])) == 1 and " " in rows[body[-1]][0] and width > 2:
+        body.pop()  # A footnote.
+    return body
+
+
+def _is_all_data(rows: list[list[str]], keys: list[int], settings: Settings) -> bool:
+    """A quick look at the distinct words that open rows or name them: none is a label, a summary or a note."""
+    if len(rows) < 2 or min(map(len, rows)) <= max(keys, default=0) or sum(map(bool, rows[-1])) < 2:
+        return False
+    firsts = {row[0] or next(filter(None, row)) for row in rows}
+    words = firsts.union(*({row[index] for row in rows} for index in keys))
+    if any(map(_names_a_summary, words)):
+        return False
+    return not any(
+        first[0] == "#" or first in DASHES or (first[0].isalpha() and settings.label(first).name) for first in firsts
+    )
+
+
+def _is_label_below(row: list[str], label: Label, first_column: str | None, width: int, settings: Settings) -> bool:
+    """Ids such as line `Y` or stack `Stack` spell a label too, and must stay in the table."""
+    filled = sum(map(bool, row))
+    labels = len({settings.label(cell).name for cell in row} - {None})
+    if labels > min(2, width - 1) and 2 * labels >= filled:
+        return True  # A header.
+    if label.name == first_column or filled > LABELLED_CELLS + 1:
+        return False
+    if first_column in ("site_id", "stack_id", "instrument_id") and filled > 2 and label.name != "notes":
+        return FIELDS[label.name or ""].type == "number" and is_number(row[1])
+    return len(key_of(label.text)) > _LONGEST_SYMBOL or (
+        filled <= LABELLED_CELLS < width and label.name != "meter_factor"
+    )
+
+
+def _is_summary(row: list[str], first: str, keys: list[int], of_register: bool) -> bool:
+    """A test or a stack may be named `Total`; its row then has other ids too."""
+    if of_register:
+        return key_of(first) in ("total", "grandtotal") and not any(cell[:1].isalpha() for cell in row[1:])
+    cells = [row[i] for i in keys if i < len(row) and row[i]]
+    if not cells or not any(cell[:1].isalpha() or is_iso(cell) for cell in row if cell != first):
+        cells.append(first)
+    return any(len(cell) > 1 and cell[0].isalpha() and _names_a_summary(cell) for cell in cells)
+
+
+def _names_a_summary(cell: str) -> bool:
+    if len(cell) < 2 or _ID.fullmatch(cell):
+        return False
+    return not _SUMMARY_WORDS.isdisjoint(map(key_of, (cell, *re.split(r"\W+", cell))))
+
+
+def is_unit(cell: str) -> bool:
+    return any(find_unit(unbracketed(cell), dimension) for dimension in _DIMENSIONS)
+
+
+def unbracketed(cell: str) -> str:
+    return cell[1:-1].strip() if cell[:1] in "[(（［" and cell[-1:] in "])）］" else cell
+
+
+def is_units_row(row: list[str], labels: Sequence[Label]) -> bool:
+    if any(map(is_number, row)):
+        return False
+    pairs = zip(labels, row, strict=False)
+    quantities = [cell for label, cell in pairs if cell and label.name and FIELDS[label.name].unit]
+    return any(map(is_unit, quantities))

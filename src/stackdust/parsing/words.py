@@ -1,0 +1,76 @@
+"""Cells that need nothing but their own text: ids, lists, choices, yes or no, and whole numbers."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from functools import cache
+
+from stackdust.parsing.labels import field_named, key_of
+from stackdust.parsing.sheet import Number
+from stackdust.schemas.fields import LIST_SEPARATOR, Field
+
+_FLAGS = {
+    **dict.fromkeys(("yes", "y", "true", "1", "ja", "wahr", "tak", "prawda", "是", "stable"), True),
+    **dict.fromkeys(("no", "n", "false", "0", "nein", "falsch", "nie", "fałsz", "否", "unstable"), False),
+}
+_SPOILT_ID = re.compile(r"\d[.,]\d+E\+\d+")
+_LIST_SEPARATORS = re.compile(r"[;,；，、\n]")
+
+
+class CellError(Exception):
+    """What was expected of a cell, and what to do."""
+
+
+@cache
+def _choices(field: Field) -> dict[str, str]:
+    return {**{key_of(c): c for c in field.choices}, **{key_of(k): v for k, v in field.synonyms.items()}}
+
+
+def _text(field: Field, text: str) -> str:
+    if isinstance(text, Number):
+        text += text.suffix
+    if text.startswith('="') and text.endswith('"'):
+        text = text[2:-1]
+    if field.name.endswith("_id") and _SPOILT_ID.fullmatch(text):
+        raise CellError("a spreadsheet has turned the id into a number. Format the column as text and retype it")
+    # A Mac may store an accent apart from its letter, and the id is the same.
+    return str(text) if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
+def _list(field: Field, text: str) -> str | None:
+    if not _LIST_SEPARATORS.search(text):
+        return _text(field, text) or None
+    ids = filter(None, (_text(field, part.strip()) for part in _LIST_SEPARATORS.split(_text(field, text))))
+    return LIST_SEPARATOR.join(dict.fromkeys(ids)) or None
+
+
+def _choice(field: Field, text: str) -> str:
+    found = _choices(field).get(key_of(text))
+    if field.name == "measures" and not found and field_named(text) in field.choices:
+        found = field_named(text)
+    if found:
+        return found
+    some = ", ".join(field.choices) if len(field.choices) < 8 else "weighing or the name of a run's quantity"
+    raise CellError(f"expected {some}. Correct it, or map it under [values.{field.name}] in stackdust.toml")
+
+
+def _flag(_: Field, text: str) -> bool:
+    if key_of(text) not in _FLAGS:
+        raise CellError("expected yes or no")
+    return _FLAGS[key_of(text)]
+
+
+def _whole(_: Field, text: str) -> int:
+    exact = f"{text.value:.15g}" if isinstance(text, Number) else text
+    if not (match := re.fullmatch(r"\+?([0-9]{1,15})(?:[.,]0{1,2})?", exact)):
+        raise CellError("expected a whole number")
+    return int(match[1])
+
+
+WORD_READERS: dict[str, Callable[[Field, str], object]] = {
+    "text": _text,
+    "list": _list,
+    "choice": _choice,
+    "flag": _flag,
+    "whole": _whole,
+}

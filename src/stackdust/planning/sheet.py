@@ -1,0 +1,72 @@
+"""A plan, as the team takes it to the site."""
+
+from collections import Counter
+
+from stackdust.planning.plan import Plan
+from stackdust.planning.trial import METER_TEMPERATURE_C
+from stackdust.reports.document import Block, Heading, Paragraph, facts, grid, section
+from stackdust.reports.figures import significant
+from stackdust.reports.summary import limits, stack_of
+
+
+def plan_sheet(made: Plan) -> list[Block]:
+    basis, gas = made.basis, made.basis.gas
+    shares = Counter[str]()
+    for row in made.budget:
+        shares[f"{row['instrument_id'] or 'the model'} ({row['input']})"] += row["share_pct"]
+    predicted = None
+    if made.uncertainty_mg_m3 and made.concentration_mg_m3:
+        share = 100 * made.uncertainty_mg_m3 / made.concentration_mg_m3
+        predicted = (
+            f"± {significant(made.uncertainty_mg_m3, 2)} mg/m³ ({share:.1f} %) at "
+            f"{significant(made.concentration_mg_m3, 3)} mg/m³, before any blank or leak"
+        )
+    points = [
+        (p.line, p.point, f"{p.from_wall_m:.3f}", f"{p.velocity_m_s:.1f}", f"{p.meter_flow_l_min:.1f}")
+        for p in made.points
+    ]
+    return [
+        Heading(f"Plan for {stack_of(basis.stack)}"),
+        facts(
+            ("Method", basis.method),
+            ("Limit", limits(basis.permit) if basis.permit else "none in force"),
+            (
+                "Gas",
+                f"{gas['velocity_m_s']:.1f} m/s, {gas['mean_stack_temperature_c']:.0f} °C and "
+                f"{gas['moisture_pct']:.1f} % moisture, from {gas['test_id']}/{gas['run']}",
+            ),
+            ("Nozzle", f"{made.nozzle_mm:g} mm"),
+            (
+                "Shortest run",
+                f"{made.minutes:g} min: {made.minutes_per_point:g} min at each of {len(points)} points",
+            ),
+            ("Volume", f"{made.volume_m3:.3f} m³ on the permit's basis"),
+            ("Predicted uncertainty", predicted),
+            (
+                "Limiting instrument",
+                next((f"{name}, {share:.0f} % of the variance" for name, share in shares.most_common(1)), None),
+            ),
+        ),
+        *section(
+            f"Points, with the flow of a meter at {METER_TEMPERATURE_C:g} °C and ambient pressure",
+            grid(
+                [
+                    ("Line", "t"),
+                    ("Point", "n"),
+                    ("From the wall [m]", "n"),
+                    ("Velocity [m/s]", "n"),
+                    ("Meter flow [L/min]", "n"),
+                ],
+                points,
+            ),
+        ),
+        *section(
+            "What sets the time",
+            grid([("Requirement", "t"), ("Least time [min]", "n")], ((n, f"{t:.1f}") for n, t in made.times.items())),
+        ),
+        *section(
+            "Shares of the variance",
+            grid([("Instrument", "t"), ("Share [%]", "n")], ((n, f"{s:.1f}") for n, s in shares.most_common())),
+        ),
+        *section("Notes", [Paragraph(note) for note in made.notes]),
+    ]

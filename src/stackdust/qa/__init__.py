@@ -1,0 +1,1 @@
+"""Rule books, and the checks that apply them to each run."""

@@ -1,0 +1,129 @@
+"""What a rule book may say."""
+
+import difflib
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from stackdust.qa.observations import OBSERVATIONS
+from stackdust.schemas.toml import Table
+
+
+def _known(name: str) -> str:
+    if name in OBSERVATIONS:
+        return name
+    close = difflib.get_close_matches(name, OBSERVATIONS, n=1)
+    raise ValueError(
+        f"{name!r} cannot be observed; " + (f"did you mean {close[0]}?" if close else "docs/rules.md lists what can")
+    )
+
+
+def _of_type(fact: bool) -> AfterValidator:
+    def check(name: str) -> str:
+        if (OBSERVATIONS[name].unit is None) != fact:
+            raise ValueError(f"{name} is {'a figure, not a yes or no' if fact else 'a yes or no, not a figure'}")
+        return name
+
+    return AfterValidator(check)
+
+
+Observed = Annotated[str, AfterValidator(_known)]
+Fact = Annotated[Observed, _of_type(fact=True)]
+Figure = Annotated[Observed, _of_type(fact=False)]
+LOWER_BOUNDS, UPPER_BOUNDS = ("at_least", "above", "between"), ("at_most", "below", "between")
+
+
+class Condition(Table):
+    """A figure within bounds, or a yes or no that holds."""
+
+    observes: Observed
+    at_least: float | None = None
+    above: float | None = None
+    at_most: float | None = None
+    below: float | None = None
+    between: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    of: Figure | None = None
+    """The bounds are multiples of this figure."""
+    floor: Annotated[float, Field(ge=0)] | None = None
+    """The least magnitude of such a bound."""
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        for side in (LOWER_BOUNDS, UPPER_BOUNDS):
+            if len(given := [key for key in side if getattr(self, key) is not None]) > 1:
+                raise ValueError(f"{' and '.join(given)} both set the same bound; keep one")
+        bounded = self.lower is not None or self.upper is not None
+        if bounded == (OBSERVATIONS[self.observes].unit is None):
+            raise ValueError(
+                f"{self.observes} "
+                + ("takes no bounds" if bounded else "needs at_least, above, at_most, below or between")
+            )
+        if self.lower is not None and self.upper is not None and self.lower > self.upper:
+            raise ValueError(
+                f"the lower bound {self.lower:g} is above the upper bound {self.upper:g} (between, at_least, at_most)"
+            )
+        if self.floor is not None and self.of is None:
+            raise ValueError("floor goes with `of`")
+        return self
+
+    @property
+    def lower(self) -> float | None:
+        return self.between[0] if self.between else self.above if self.at_least is None else self.at_least
+
+    @property
+    def upper(self) -> float | None:
+        return self.between[1] if self.between else self.below if self.at_most is None else self.at_most
+
+
+Guard = Annotated[Condition, BeforeValidator(lambda given: {"observes": given} if isinstance(given, str) else given)]
+
+
+class Check(Condition):
+    when: Guard | None = None
+    unless: Guard | None = None
+    needs: Fact | None = None
+    """Without this the check can fail, but not pass."""
+
+
+class Rule(Check):
+    """A check, and any more under `also`. It fails if one fails, and passes if all that apply pass."""
+
+    severity: Literal["invalidates", "advises"]
+    also: dict[str, Check] = {}  # noqa: RUF012 (pydantic copies defaults)
+    only_if: Fact | None = None
+    """Otherwise the run does not have the rule at all."""
+    must_be_assessed: bool = True
+    """For a rule that invalidates: whether a run is unverified without it."""
+    house_rule: bool = False
+    clause: str = ""
+
+    @property
+    def checks(self) -> list[Check]:
+        return [self, *self.also.values()]
+
+
+class Constants(Table):
+    reference_temperature_c: Annotated[float, Field(ge=-1, le=40)]
+    reference_pressure_kpa: Annotated[float, Field(ge=90, le=110)]
+    air_o2_pct: Annotated[float, Field(ge=20.9, le=21)]
+    valid_runs: Annotated[int, Field(ge=1, le=100)]
+    readings_averaged: Annotated[int, Field(ge=1, le=100)]
+    uncollected_water_mg: Annotated[float, Field(ge=0, le=1e5)]
+    detection_limit_mg: Annotated[float, Field(ge=0, le=100)] | None = None
+    detection_limit_mg_m3: Annotated[float, Field(ge=0, le=100)] | None = None
+    solvent_blank_cap_mg_ml: Annotated[float, Field(ge=0, le=1)] | None = None
+    """If set, a blank is a solvent blank, whose residue is subtracted up to this."""
+    report_below_blank: bool = False
+
+
+class Book(Table):
+    name: Annotated[str, Field(pattern=r"[^\W_]")]
+    extends: str | None = None
+    aliases: list[str] = []  # noqa: RUF012
+    source: str
+    constants: Constants
+    rules: dict[str, Rule]
+
+    def clause_of(self, rule: Rule) -> str:
+        """Where a rule comes from. No clause number is given unless a book states one."""
+        return rule.clause or (f"House rule; {self.name} does not state it" if rule.house_rule else self.name)

@@ -1,0 +1,159 @@
+"""Loads the built-in rule books and a lab's own, each laid over the one that it extends."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from polars import col
+
+from stackdust.qa.book import LOWER_BOUNDS, UPPER_BOUNDS, Book, Constants
+from stackdust.schemas.toml import TomlError, parse_toml, validated
+from stackdust.staging.problems import PROBLEMS
+from stackdust.staging.runs import NOT_IN_A_METHODS_KEY
+
+_FOLDER = Path(__file__).parent / "books"
+_BASE = "base"
+"""What every method shares. It is no method itself."""
+_AS_COLUMNS = {
+    "method_temperature_c": col("reference_temperature_c"),
+    "method_pressure_pa": col("reference_pressure_kpa") * 1000,
+    "method_runs": col("valid_runs"),
+    "method_lod_mg": col("detection_limit_mg").replace(0, None),
+    "method_lod_mg_m3": col("detection_limit_mg_m3").replace(0, None),
+}
+"""The constants whose names a permit or a run uses too. The others go down under their own."""
+
+
+def _key(name: str) -> str:
+    return re.sub(NOT_IN_A_METHODS_KEY, "", name.lower())
+
+
+def _laid_over(base: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables merge key by key. A new bound replaces the old one on its side, and `enabled = false` removes a rule."""
+    merged = dict(base)
+    sides = [side for side in (LOWER_BOUNDS, UPPER_BOUNDS) if own.keys() & set(side)]
+    if sides and isinstance(between := merged.pop("between", None), list):
+        merged["at_least"], merged["at_most"] = between
+    for side in sides:
+        for key in side:
+            merged.pop(key, None)
+    for key, value in own.items():
+        if isinstance(value, dict) and value.get("enabled") is False and key in merged:
+            del merged[key]
+        elif isinstance(value, dict):
+            inherited = merged.get(key)
+            merged[key] = _laid_over(inherited if isinstance(inherited, dict) else {}, value)
+        elif not (key == "enabled" and value is True):
+            merged[key] = value
+    return merged
+
+
+def _inherited(book: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in book.items() if key not in ("name", "aliases", "extends")}
+
+
+@cache
+def built_in_texts() -> dict[str, str]:
+    return {path.name: path.read_text(encoding="utf-8") for path in sorted(_FOLDER.glob("*.toml"))}
+
+
+@cache
+def _built_in() -> dict[str, dict[str, Any]]:
+    written = {_key(data["name"]): data for data in map(parse_toml, built_in_texts().values())}
+
+    def whole(key: str) -> dict[str, Any]:
+        data = written[key]
+        return data if key == _BASE else _laid_over(_inherited(whole(_key(data.get("extends", _BASE)))), data)
+
+    return {key: whole(key) for key in written}
+
+
+@dataclass
+class Shelf:
+    """The rule books in force, by the key of their name."""
+
+    books: dict[str, Book] = field(default_factory=dict)
+    faulty: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """The name and the file of each book that was refused. No other book stands in for it."""
+    files: dict[str, str] = field(default_factory=dict)
+    refusals: list[dict[str, Any]] = field(default_factory=list)
+
+    def problems(self) -> pl.DataFrame:
+        return pl.from_dicts(self.refusals, schema=PROBLEMS)
+
+    def constants(self) -> pl.DataFrame:
+        """A row for each spelling of each method, so that its constants go down as columns."""
+        rows: dict[str, dict[str, object]] = {}
+        for key, book in self.books.items():
+            row = {"method": book.name, **book.constants.model_dump()}
+            rows |= {_key(alias): row for alias in book.aliases if _key(alias) not in self.books} | {key: row}
+        for key, (name, file) in self.faulty.items():
+            spellings = (key, *map(_key, _built_in().get(key, {}).get("aliases", ())))
+            row = {"method": name, "book_fault": f"the rule book methods/{file} was refused"}
+            rows |= dict.fromkeys(spellings, row)
+        types: dict[str, Any] = {
+            n: f.annotation if f.annotation in (int, bool) else float for n, f in Constants.model_fields.items()
+        }
+        frame = pl.from_dicts(
+            [{"method_key": key, **row} for key, row in rows.items()],
+            schema={"method_key": str, "method": str, "book_fault": str, **types},
+        )
+        renamed = [name for column in _AS_COLUMNS.values() for name in column.meta.root_names()]
+        return frame.with_columns(**_AS_COLUMNS).drop(renamed)
+
+
+def _name_in(file: str, text: str) -> str:
+    """Found without parsing, so that even a broken book is known to be the one that a run names."""
+    match = re.search(r"""^\s*name\s*=\s*["']([^"'\n]+)""", text.partition("\n[")[0], re.MULTILINE)
+    name = match[1] if match else file.removesuffix(".toml")
+    for data in _built_in().values():
+        if _key(name) in map(_key, (data["name"], *data.get("aliases", ()))):
+            return str(data["name"])
+    return name
+
+
+def load_shelf(lab_books: Mapping[str, str]) -> Shelf:
+    """`lab_books` is the text of each file in the home's `methods` folder."""
+    built_in = _built_in()
+    shelf = Shelf({key: validated(Book, data) for key, data in built_in.items() if key != _BASE})
+    names = {file: _name_in(file, text) for file, text in lab_books.items()}
+    files = {_key(name): file for file, name in names.items()}
+
+    def whole(file: str, children: tuple[str, ...]) -> dict[str, Any]:
+        key, data = _key(names[file]), parse_toml(lab_books[file])
+        if rivals := [other for other, name in names.items() if _key(name) == key and other != file]:
+            raise TomlError("name", f"{rivals[0]} is also named {names[file]!r}; keep one")
+        parent = _key(str(data.get("extends", key if key in built_in else _BASE)))
+        if parent in files and parent != key:
+            if files[parent] in children:
+                raise TomlError("extends", "the books extend each other in a circle")
+            base = whole(files[parent], (*children, file))
+        elif parent in built_in:
+            base = built_in[parent]
+        else:
+            known = ", ".join(book["name"] for k, book in built_in.items() if k != _BASE)
+            raise TomlError("extends", f"{data['extends']!r} is not known; the built-in books are {known}")
+        kept = {"aliases": built_in[key].get("aliases", [])} if key in built_in else {}
+        merged = _laid_over({**_inherited(base), **kept}, {**data, "name": names[file]})
+        if isinstance(data.get("rules"), dict) and "source" not in data:
+            for name, rule in data["rules"].items():
+                if isinstance(rule, dict) and "clause" not in rule and name in merged["rules"]:
+                    merged["rules"][name]["clause"] = f"The lab's own, in methods/{file}"
+        return merged
+
+    for file, name in names.items():
+        try:
+            shelf.books[_key(name)] = validated(Book, whole(file, ()))
+            shelf.files[name] = f"methods/{file}"
+        except TomlError as error:
+            shelf.books.pop(_key(name), None)
+            shelf.faulty[_key(name)] = (name, file)
+            message = f"the rule book is refused: {error}. Correct it; runs under {name} are pending until then."
+            shelf.refusals.append(
+                {"path": f"methods/{file}", "field": error.key, "severity": "error", "message": message}
+            )
+    return shelf

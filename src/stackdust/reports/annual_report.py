@@ -1,0 +1,228 @@
+"""A site's report for one year."""
+
+from datetime import date
+
+from stackdust import __version__
+from stackdust.compliance.limits import CONCENTRATION, RATE
+from stackdust.reports import charts, summary
+from stackdust.reports.document import Block, Document, Paragraph, Picture, facts, grid, section
+from stackdust.reports.figures import share_of_limit, significant, spoken, trimmed
+from stackdust.reports.readings import moment
+from stackdust.schemas.errors import StackdustError
+from stackdust.warehouse.connection import Connection, Row, rows
+
+_EMITTED = "The hours times the plain mean of the year's decided tests' rates. It is an estimate, with no uncertainty."
+_TRENDS = (
+    "A point is a test's mean, also where the permit judges each run. The charts end with the year. "
+    "The trends in words are over all tests to date."
+)
+_MISSED = "Counted from the tests on record, else from the permit's start. A test that is not on record is missed."
+
+
+def _marked(test: Row) -> str:
+    notes = [
+        *["reported, not checked"] * (test["origin"] == "reported"),
+        *[test["purpose"]] * (test["purpose"] != "compliance"),
+    ]
+    return spoken(test["verdict"]) + (f" ({', '.join(notes)})" if notes else "")
+
+
+def _runs_above(connection: Connection, tests: list[Row]) -> list[Block]:
+    """In tests that are no breach: runs that were voided or averaged out, and those of other purposes."""
+    found = rows(
+        connection,
+        """SELECT t AS test, r AS run FROM tests t JOIN runs r USING (test_id)
+           WHERE list_contains(CAST(? AS VARCHAR[]), test_id) AND kind = 'sample'
+               AND (r.concentration_mg_m3 > limit_mg_m3 OR r.emission_rate_g_h > rate_limit_g_h)
+           ORDER BY r.started_at, test_id""",
+        [[test["test_id"] for test in tests if test["possible_exceedance"]]],
+    )
+    above = [
+        (
+            test,
+            run["run"],
+            summary.result(test, run),
+            summary.limited_rate(test, run),
+            ": ".join(filter(None, (run["status"], run["status_reason"]))),
+        )
+        for test, run in ((row["test"], row["run"]) for row in found)
+    ]
+    for test in (test for test in tests if test["possible_exceedance"] and test["origin"] == "reported"):
+        highest = {
+            **test,
+            "concentration_mg_m3": test["highest_run_mg_m3"],
+            "uncertainty_mg_m3": None,
+            "below_lod": False,
+        }
+        above.append((test, "highest", summary.result(test, highest), None, "reported"))
+    return grid(
+        [
+            ("Test", "t"),
+            ("Run", "t"),
+            ("Result", "n"),
+            ("Rate", "n"),
+            ("The run is", "w"),
+            ("Limit", "w"),
+            ("Verdict", "w"),
+        ],
+        ((test["test_id"], *cells, summary.limits(test), _marked(test)) for test, *cells in above),
+    )
+
+
+def annual_report(connection: Connection, site_id: str, year: int) -> Document:
+    def of_site(source: str, condition: str = "true", order: str = "stack_id") -> list[Row]:
+        return rows(connection, f"SELECT * FROM {source} WHERE site_id = ? AND {condition} ORDER BY {order}", [site_id])
+
+    if not (site := next(iter(of_site("sites", order="site_id")), None)):
+        raise StackdustError(f"There is no site {site_id!r}. `SELECT * FROM sites` lists them.")
+    unplaced = rows(
+        connection,
+        """SELECT * FROM tests WHERE purpose = 'compliance' AND verdict = 'pending' AND CASE
+               WHEN site_id IS NULL THEN stack_id IN (SELECT stack_id FROM stacks WHERE site_id = $1)
+                   AND coalesce(year(tested_on) = $2, true)
+               ELSE site_id = $1 AND tested_on IS NULL END ORDER BY test_id""",
+        [site_id, year],
+    )
+    so_far = of_site("tests", f"year(tested_on) <= {year}", "tested_on, test_id")
+    tests = [test for test in so_far if test["tested_on"].year == year]
+    counted = [test for test in tests if test["purpose"] == "compliance"]
+    breaches = [test for test in counted if test["verdict"] == "exceeded"]
+    undecided = [test for test in counted if test["verdict"] not in ("compliant", "exceeded")] + unplaced
+    missed = of_site(
+        "due_tests",
+        f"missed AND year(due_on) <= {year} AND coalesce(next_tested_on > DATE '{date(year, 1, 1)}', true)",
+        "due_on",
+    )
+    emitted = of_site("annual_emissions", f"year = {year}")
+    totals = next(iter(of_site("site_years", f"year = {year}", "year")), {})
+    stacks = of_site("stacks")
+    headline = (
+        f"Compliance tests in {year}: {len(counted)}. Exceeded: {len(breaches)}. Not decided: {len(undecided)}. "
+        f"Missed or late: {len(missed)}."
+    )
+    mass = (
+        f"{significant(totals['emitted_kg'], 3)} kg, from {totals['stacks_with_hours']} of {len(stacks)} stacks"
+        if totals.get("emitted_kg") is not None
+        else "not known"
+    )
+    reasons = [("Date", "t"), ("Stack", "t"), ("Test", "t"), ("Verdict", "w"), ("Reason", "w")]
+
+    def explained(some: list[Row]) -> list[Block]:
+        return grid(
+            reasons, ((t["tested_on"], t["stack_id"], t["test_id"], _marked(t), t["verdict_reason"]) for t in some)
+        ) or [Paragraph("None.")]
+
+    listed = [
+        (
+            t["tested_on"],
+            t["stack_id"],
+            t["test_id"],
+            " and ".join(filter(None, (summary.result(t), summary.limited_rate(t)))),
+            summary.limits(t),
+            share_of_limit(t["pct_of_limit"]),
+            _marked(t),
+            t["approval"] + (f", version {t['approval_version']}" if (t["approval_version"] or 0) > 1 else ""),
+        )
+        for t in tests
+    ]
+    late = [(m["stack_id"], m["counted_from_on"], m["due_on"], m["next_tested_on"] or "not yet") for m in missed]
+    masses = [
+        (
+            e["stack_id"],
+            trimmed(e["operating_hours"]),
+            significant(e["emission_rate_g_h"], 3),
+            significant(e["emitted_kg"], 3),
+            "; ".join(
+                [
+                    *["the rate of an earlier year"] * bool(e["carried_forward"]),
+                    *[summary.NOT_CHECKED] * bool(e["rests_on_reported"]),
+                ]
+            ),
+        )
+        for e in emitted
+    ]
+    trends: list[Block] = [Paragraph(_TRENDS, "note")]
+    for stack, trend in zip(stacks, of_site("stack_trends"), strict=True):
+        own = [test for test in so_far if test["stack_id"] == stack["stack_id"]]
+        permits = [permit for permit in of_site("permits") if permit["stack_id"] == stack["stack_id"]]
+        caption = (
+            f"{' · '.join(filter(None, (stack['stack_id'], stack['stack_name'])))}: {summary.trend_in_words(trend)}."
+        )
+        drawn = charts.history_charts(own, [], permits, None, width=620, height=150)
+        chart = drawn.get(CONCENTRATION)
+        trends.append(Picture(chart, caption) if chart else Paragraph(caption))
+        if chart := drawn.get(RATE):
+            trends.append(Picture(chart, f"{stack['stack_id']}: the emission rate."))
+    published = rows(
+        connection, "SELECT greatest((SELECT max(ingested_at) FROM ingestions), max(decided_at)) AS last FROM decisions"
+    )[0]["last"]
+    unapproved = sum(test["approval"] != "approved" for test in counted)
+    blocks = [
+        *section(
+            "Summary",
+            [
+                Paragraph(headline, "bad" if breaches else "warning" if undecided or missed or not counted else "good"),
+                facts(
+                    ("Site", site_id),
+                    ("Stacks tested", f"{totals.get('stacks_tested', 0)} of {len(stacks)}"),
+                    ("Dust emitted", mass),
+                    ("Data as of", f"{str(moment(published))[:16]} UTC"),
+                    ("Software", f"stackdust {__version__}"),
+                ),
+            ],
+            1,
+        ),
+        *section("Breaches", explained(breaches), 1),
+        *section("Tests that are not decided", explained(undecided), 1),
+        *section("Other runs above a limit", _runs_above(connection, [t for t in tests if t not in breaches]), 1),
+        *section(
+            "Missed tests",
+            grid([("Stack", "t"), ("Counted from", "t"), ("Due", "t"), ("Next decided test", "t")], late)
+            or [Paragraph("None.")],
+            1,
+        ),
+        *[Paragraph(_MISSED, "note")] * bool(late),
+        *section(
+            "Tests",
+            grid(
+                [
+                    ("Date", "t"),
+                    ("Stack", "t"),
+                    ("Test", "t"),
+                    ("Result", "w" if any(t["rate_limit_g_h"] for t in tests) else "n"),
+                    ("Limit", "w"),
+                    ("Of limit", "n"),
+                    ("Verdict", "w"),
+                    ("Approval", "w"),
+                ],
+                listed,
+            )
+            or [Paragraph("None.")],
+            1,
+        ),
+        *section(
+            "Emitted mass",
+            grid(
+                [("Stack", "t"), ("Hours", "n"), ("Rate [g/h]", "n"), ("Emitted [kg]", "n"), ("Rests on", "w")], masses
+            )
+            or [Paragraph("The operating hours register has nothing for this year.")],
+            1,
+        ),
+        *[Paragraph(_EMITTED, "note")] * bool(masses),
+        *section("Trends", trends, 1),
+    ]
+    status = (
+        f"DRAFT: {unapproved} of {len(counted)} tests are not approved"
+        if unapproved
+        else "Every test in it is approved"
+        if counted
+        else "No tests"
+    )
+    return Document(
+        f"Annual dust report {year}",
+        site["site_name"] or site_id,
+        f"{site_id}-{year}",
+        status,
+        bool(unapproved),
+        blocks,
+    )

@@ -1,0 +1,298 @@
+"""Charts, as SVG. No state is told by colour alone: each has a shape too."""
+
+import json
+import math
+import re
+from collections.abc import Sequence
+from datetime import date, timedelta
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+import altair as alt
+import vl_convert
+
+from stackdust.compliance.limits import CONCENTRATION, RATE, Limited
+from stackdust.reports.figures import spoken, trimmed
+from stackdust.warehouse.connection import Row
+
+INK, MUTED, GRID = "#1f3a52", "#5b6975", "#e4e8ec"
+_RED = "#b3261e"
+_MARKS = {
+    "compliant": ("#1b6e46", "circle"),
+    "exceeded": (_RED, "triangle-up"),
+    "undecided": ("#a86400", "diamond"),
+    "reported, not checked": ("#6b4fa0", "square"),
+    "reported, exceeded": (_RED, "triangle-down"),
+    "not for compliance": ("#1f5f8b", "cross"),
+    "excluded run": ("#7a8691", "M-1,-.8L-.8,-1L0,-.2L.8,-1L1,-.8L.2,0L1,.8L.8,1L0,.2L-.8,1L-1,.8L-.2,0Z"),
+}
+_SERIES = ("#1f5f8b", "#c2571a", "#4d7c3a", "#6b4fa0", "#7a8691")
+_SHAPES = ("circle", "square", "triangle-up", "diamond", "cross")
+_CONFIG = {
+    "font": "Helvetica, Arial, Liberation Sans, sans-serif",
+    "background": "transparent",
+    "view": {"stroke": None},
+    "axis": {
+        "gridColor": GRID,
+        "domainColor": "#b7c0c8",
+        "tickColor": "#b7c0c8",
+        "labelColor": MUTED,
+        "titleColor": MUTED,
+        "titleFontWeight": "normal",
+        "labelFontSize": 12,
+        "titleFontSize": 12,
+    },
+    "legend": {
+        "orient": "bottom",
+        "title": None,
+        "labelFontSize": 12,
+        "labelColor": MUTED,
+        "columnPadding": 16,
+        "columns": {"expr": "width < 350 ? 2 : 5"},
+    },
+}
+_EPOCH = date(1970, 1, 1)
+_UNITS = {CONCENTRATION: "mg/m³", RATE: "g/h"}
+
+
+@lru_cache(maxsize=64)
+def _render(specification: str) -> str:
+    svg = vl_convert.vegalite_to_svg(specification, allowed_base_urls=[])
+    return re.sub(r"^<svg ", '<svg role="img" ', svg, count=1)
+
+
+def _svg(chart: Any, datasets: dict[str, list[Row]], width: int, height: int) -> str:
+    specification = chart.to_dict(validate=False) | {
+        "datasets": datasets,
+        "config": _CONFIG,
+        "width": width,
+        "height": height,
+    }
+    return _render(json.dumps(specification, default=str))
+
+
+def _of(name: str) -> Any:
+    """Rows go in by name, since Altair would validate each of them."""
+    return alt.Chart({"name": name})
+
+
+def _channels(**definitions: dict[str, Any]) -> list[Any]:
+    """Given a dict, Altair searches its whole schema for the class, which takes longer than drawing the chart."""
+    return [getattr(alt, channel.capitalize())(**definition) for channel, definition in definitions.items()]
+
+
+def _when(*span: date) -> dict[str, Any]:
+    return {
+        "field": "day",
+        "type": "temporal",
+        "title": None,
+        "scale": {"type": "utc", "padding": 14, **({"domain": [day.isoformat() for day in span]} if span else {})},
+        "axis": {"grid": False, "tickCount": {"expr": "max(3, width / 150)"}},
+    }
+
+
+def _amount(field: str, title: str | None, **more: object) -> dict[str, Any]:
+    return {"field": field, "type": "quantitative", "title": title, **more}
+
+
+def _keyed(names: Sequence[str], colours: Sequence[str], shapes: Sequence[str]) -> dict[str, Any]:
+    legend = {} if len(names) > 1 or names[0] in _MARKS else {"legend": None}
+    return {
+        channel: {"field": "key", "type": "nominal", "scale": {"domain": list(names), "range": list(values)}, **legend}
+        for channel, values in (("color", colours), ("shape", shapes))
+    }
+
+
+def _limit_steps(permits: Sequence[Row], limit: str, first: date, last: date) -> list[Row]:
+    """The limit in force on each stretch between the days on which a permit starts or ends."""
+    edges = {
+        first,
+        last,
+        *(p["valid_from"] for p in permits),
+        *(p["valid_to"] + timedelta(days=1) for p in permits if p["valid_to"] and p["valid_to"] < last),
+    }
+    steps = []
+    for day in sorted(edge for edge in edges if first <= edge <= last):
+        in_force = [p for p in permits if p["valid_from"] <= day <= (p["valid_to"] or day)]
+        steps.append({"day": day, "value": max(in_force, key=lambda p: p["valid_from"])[limit] if in_force else None})
+    return [{**step, "until": following["day"]} for step, following in pairwise(steps) if step["value"]]
+
+
+def history_charts(
+    tests: Sequence[Row],
+    excluded: Sequence[Row],
+    permits: Sequence[Row],
+    trend: Row | None,
+    width: int = 1040,
+    height: int = 260,
+) -> dict[Limited, str]:
+    """A stack's concentrations with their trend, and its emission rates too if a permit limits those."""
+    drawn = {CONCENTRATION: _history(CONCENTRATION, tests, excluded, permits, trend, (width, height))}
+    if any(permit[RATE.limit] for permit in permits):
+        drawn[RATE] = _history(RATE, tests, excluded, permits, None, (width, height))
+    return {shown: chart for shown, chart in drawn.items() if chart}
+
+
+def _history(
+    shown: Limited,
+    tests: Sequence[Row],
+    excluded: Sequence[Row],
+    permits: Sequence[Row],
+    trend: Row | None,
+    size: tuple[int, int],
+) -> str | None:
+    """Results with their uncertainty, the limit as it changed, the excluded runs and the trend."""
+    points = []
+    for test in (t for t in tests if t[shown.result] is not None and t["tested_on"]):
+        value, spread = test[shown.result], test[shown.uncertainty] or 0
+        key = test["verdict"] if test["verdict"] in _MARKS else "undecided"
+        if test["purpose"] != "compliance":
+            key = "not for compliance"
+        elif test["origin"] == "reported":
+            key = "reported, exceeded" if key == "exceeded" else "reported, not checked"
+        points.append(
+            {"day": test["tested_on"], "value": value, "low": value - spread, "high": value + spread, "key": key}
+        )
+    points += [
+        {"day": run["started_at"].date(), "value": run[shown.result], "key": "excluded run"}
+        for run in excluded
+        if run[shown.result] is not None
+    ]
+    if not points:
+        return None
+    margin = timedelta(days=45)
+    days = [point["day"] for point in points]
+    span = [*days, *(test["tested_on"] for test in tests if test["tested_on"])]
+    first, last = min(span) - margin, max(span) + margin
+    line = []
+    if trend and trend["trend"] != "too_few" and trend["slope_mg_m3_per_year"] is not None:
+        ends = ((day, ((day - _EPOCH).days - trend["median_day"]) / 365.25) for day in (min(days), max(days)))
+        line = [
+            {"day": day, "value": trend["median_mg_m3"] + trend["slope_mg_m3_per_year"] * years} for day, years in ends
+        ]
+    limits = _limit_steps(permits, shown.limit, first, last)
+    labels = [
+        step
+        for step, before in zip(limits, [{"value": None}, *limits], strict=False)
+        if step["value"] != before["value"]
+    ]
+    keys = [key for key in _MARKS if any(point["key"] == key for point in points)]
+    x, y = (
+        _when(first, last),
+        _amount(
+            "value",
+            _UNITS[shown],
+            scale={
+                "padding": 12,
+                "zero": True,
+                "domainMin": min(0, *(p.get("low", p["value"]) for p in (*points, *line))),
+            },
+        ),
+    )
+    chart = alt.layer(
+        _of("limits").mark_rule(color=_RED, strokeWidth=1.5).encode(*_channels(x=x, x2={"field": "until"}, y=y)),
+        _of("labels")
+        .mark_text(color=_RED, align="left", dx=3, dy={"expr": "datum.first ? -8 : 10"}, fontSize=12)
+        .encode(*_channels(x=x, y=y, text={"field": "text"})),
+        _of("line").mark_line(color=MUTED, strokeDash=[5, 4], strokeWidth=1.5).encode(*_channels(x=x, y=y)),
+        _of("points")
+        .mark_rule(color=INK, strokeWidth=1.3)
+        .encode(*_channels(x=x, y=_amount("low", _UNITS[shown]), y2={"field": "high"})),
+        _of("points")
+        .mark_point(filled=True, size=70, opacity=1)
+        .encode(*_channels(x=x, y=y, **_keyed(keys, [_MARKS[k][0] for k in keys], [_MARKS[k][1] for k in keys]))),
+    )
+    named = [{**step, "text": f"limit {trimmed(step['value'], 4)}", "first": step is labels[0]} for step in labels]
+    return _svg(chart, {"points": points, "limits": limits, "labels": named, "line": line}, *size)
+
+
+def budget_chart(budget: Sequence[Row], width: int = 380) -> str | None:
+    """Each input's share of the variance, for each run."""
+    shares: dict[tuple[str, str], float] = {}
+    for row in budget:
+        shares[row["input"], row["run"]] = shares.get((row["input"], row["run"]), 0) + row["share_pct"]
+    names = sorted(
+        {name for name, _ in shares}, key=lambda name: (-sum(s for (n, _), s in shares.items() if n == name), name)
+    )
+    runs = len({run for _, run in shares})
+    means = [
+        {"input": spoken(name), "share": sum(s for (n, _), s in shares.items() if n == name) / runs} for name in names
+    ]
+    if not means:
+        return None
+    rows = [{**row, "text": f"{row['share']:.1f} %"} for row in means]
+    encoding = {
+        "y": {
+            "field": "input",
+            "type": "nominal",
+            "sort": None,
+            "title": None,
+            "axis": {"ticks": False, "domain": False, "labelPadding": 6},
+        },
+        "x": _amount("share", "Share of the variance, %"),
+    }
+    chart = alt.layer(
+        _of("rows").mark_bar(color=_SERIES[0], height=14).encode(*_channels(**encoding)),
+        _of("rows").mark_text(align="left", dx=4, color=MUTED).encode(*_channels(text={"field": "text"}, **encoding)),
+    )
+    return _svg(chart, {"rows": rows}, width, 24 * len(rows))
+
+
+def _series(rows: Sequence[Row]) -> dict[str, Any]:
+    names = list(dict.fromkeys(row["key"] for row in rows))
+    repeats = len(names) // len(_SERIES) + 1
+    return _keyed(names, _SERIES * repeats, _SHAPES * repeats)
+
+
+def traverse_chart(points: Sequence[Row], width: int = 440) -> str | None:
+    """Δp at each point, for each run."""
+    rows = [
+        {
+            "point": "".join(filter(None, (p["line"], p["point"]))) or str(p["source_line"]),
+            "value": p["dp_pa"],
+            "key": f"run {p['run']}" if p["run"][0].isdigit() else p["run"],
+        }
+        for p in points
+        if p["dp_pa"] is not None
+    ]
+    if not rows:
+        return None
+    order = sorted(
+        {row["point"] for row in rows}, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(6), name)
+    )
+    x = {
+        "field": "point",
+        "type": "ordinal",
+        "sort": order,
+        "title": "Point",
+        "axis": {"labelAngle": 0, "labelOverlap": "greedy", "labelSeparation": 4},
+    }
+    chart = (
+        _of("rows")
+        .mark_point(filled=True, size=50, opacity=0.85)
+        .encode(*_channels(x=x, y=_amount("value", "Δp, Pa"), **_series(rows)))
+    )
+    return _svg(chart, {"rows": rows}, width, 190)
+
+
+def control_chart(rows: Sequence[Row], title: str, width: int = 460) -> str | None:
+    """Rows of `day`, `value` and `key`, with their mean and three standard deviations either side."""
+    if not rows:
+        return None
+    values = [row["value"] for row in rows]
+    mean = sum(values) / len(values)
+    deviation = math.sqrt(sum((value - mean) ** 2 for value in values) / max(len(values) - 1, 1))
+    y = _amount("value", title)
+    chart = alt.layer(
+        _of("centre").mark_rule(color=MUTED).encode(*_channels(y=y)),
+        _of("bounds").mark_rule(color=_RED, strokeDash=[5, 4]).encode(*_channels(y=y)),
+        _of("rows").mark_point(filled=True, size=26, opacity=0.8).encode(*_channels(x=_when(), y=y, **_series(rows))),
+    )
+    bounds = [{"value": mean + k * deviation} for k in (-3, 3)] if len(values) > 4 else []
+    return _svg(chart, {"rows": list(rows), "centre": [{"value": mean}], "bounds": bounds}, width, 190)
+
+
+def warm_up() -> None:
+    """The first chart starts the renderer, which takes a second."""
+    control_chart([{"day": _EPOCH, "value": 0, "key": ""}], "")

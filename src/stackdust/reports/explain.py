@@ -1,0 +1,154 @@
+"""The trail of a test, from file and line through each formula to the verdict."""
+
+from stackdust.metrology import monte_carlo
+from stackdust.reports import findings, readings, summary
+from stackdust.reports.document import Block, Heading, Paragraph, facts, grid, section
+from stackdust.reports.figures import problem_line, result_with_uncertainty, significant, trimmed
+from stackdust.reports.readings import of_run, shown_value, source_of
+from stackdust.reports.workings import calculation
+from stackdust.schemas.errors import StackdustError
+from stackdust.schemas.fields import RecordKind
+from stackdust.schemas.inputs import PERMITS, STACKS
+from stackdust.schemas.units import pretty_unit
+from stackdust.warehouse.connection import Row
+from stackdust.warehouse.snapshots import Dossier
+
+
+def explanation(
+    dossier: Dossier, only: str | None = None, simulate: bool = False, seed: int = monte_carlo.SEED
+) -> list[Block]:
+    test = dossier["tests"][0]
+    runs = [run for run in dossier["run_inputs"] if only in (None, run["run"])]
+    if only is not None and not runs:
+        known = ", ".join(run["run"] for run in dossier["run_inputs"]) or "none"
+        raise StackdustError(f"Test {test['test_id']} has no run {only!r}. Its runs are: {known}.")
+    blocks: list[Block] = [
+        Heading(f"Test {test['test_id']}"),
+        facts(
+            ("Stack", summary.stack_of(test)),
+            ("Tested on", test["tested_on"]),
+            *(("Rule book", f"{book['method']} ({book['defined_in']})") for book in dossier["rule_books"]),
+            ("Limit", summary.limits(test)),
+            ("Results refer to", summary.reference_conditions(test)),
+        ),
+        *_register_row("Stack", STACKS, dossier["stacks"]),
+        *_register_row("Permit", PERMITS, dossier["permits"]),
+    ]
+    for run in sorted(runs, key=lambda run: ("survey", "blank", "sample").index(run["kind"])):
+        blocks += _run_trail(dossier, run)
+        if simulate and run["kind"] == "sample":
+            blocks += section("Monte Carlo (JCGM 101)", _simulation(dossier, run["run"], seed))
+    return [
+        *blocks,
+        *_verdict(dossier),
+        *section("Problems", [Paragraph(problem_line(p)) for p in dossier["problems"]], 1),
+    ]
+
+
+def _register_row(title: str, kind: RecordKind, rows: list[Row]) -> list[Block]:
+    blocks: list[Block] = []
+    for row in (row for row in rows if row["source_path"]):
+        values = ((f, shown_value(f, row[f.column])) for f in kind.stored)
+        pairs = ((f.name, f"{value} {pretty_unit(f.unit)}".strip()) for f, value in values if value is not None)
+        blocks += section(f"{title}, from {source_of(row)}", [facts(*pairs)])
+    return blocks
+
+
+def run_title(run: Row) -> str:
+    return str(run["kind"]).capitalize() if run["run"] == run["kind"] else f"Run {run['run']} ({run['kind']})"
+
+
+def _run_trail(dossier: Dossier, run: Row) -> list[Block]:
+    result = next(iter(of_run(dossier, "runs", run["run"])), None)
+    blocks: list[Block] = [Heading(run_title(run) + (f": {result['status']}" if result else ""))]
+    if result and result["status_reason"]:
+        blocks.append(Paragraph(f"It is {result['status']}: {result['status_reason']}.", "warning"))
+    return [
+        *blocks,
+        *run_sections(dossier, run, result),
+        *section("Instruments", readings.instruments(of_run(dossier, "run_instruments", run["run"]))),
+    ]
+
+
+def run_sections(dossier: Dossier, run: Row, result: Row | None) -> list[Block]:
+    """A run from its readings to its budgets, as both the trail and the report show it."""
+    name, sheet = run["run"], f" [{run['source_sheet']}]" if run["source_sheet"] else ""
+    return [
+        *section(
+            f"Readings, from {run['source_path']}{sheet}",
+            [*readings.run_fields(run), *readings.point_readings(run, of_run(dossier, "points", name))],
+        ),
+        *section("Weighings", readings.weighings(dossier, name)),
+        *section("Calculation", calculation(dossier, name)),
+        *section("Rules", findings.rules(of_run(dossier, "qa_checks", name))),
+        *section("Uncertainty", findings.budgets(dossier, result) if result and run["kind"] == "sample" else []),
+    ]
+
+
+def _simulation(dossier: Dossier, run: str, seed: int) -> list[Block]:
+    budget = findings.budget_of(dossier, run, "concentration")
+    if not budget:
+        return [Paragraph("The run has no budget for its concentration, so there are no distributions to propagate.")]
+    found = monte_carlo.simulate(
+        of_run(dossier, "workings", run)[0], budget, dossier["tests"][0]["limit_mg_m3"], seed=seed
+    )
+
+    def span(ends: tuple[float, float]) -> str:
+        return f"{significant(ends[0])} to {significant(ends[1])} mg/m³"
+
+    conclusion = (
+        f"The linear interval holds: both its ends are within {found.tolerance:g} mg/m³ of the simulated ones."
+        if found.holds
+        else f"The linear interval does not hold to within {found.tolerance:g} mg/m³. Quote the simulated interval."
+    )
+    return [
+        facts(
+            ("Draws", f"{found.draws:,}, seed {seed}; rectangular for half-widths, otherwise normal"),
+            ("Median", f"{significant(found.median)} mg/m³"),
+            ("Standard deviation", f"{significant(found.deviation, 3)} mg/m³"),
+            (f"Simulated {100 * monte_carlo.COVERAGE:.2f} % interval", span(found.interval)),
+            ("Linear interval, ±2u", span(found.linear)),
+            ("Draws with no result", found.undefined or None),
+            ("Draws below zero", f"{100 * found.below_zero:.1f} %" if found.below_zero else None),
+            ("Draws above the limit", None if found.above_limit is None else f"{100 * found.above_limit:.1f} %"),
+        ),
+        Paragraph(conclusion),
+    ]
+
+
+def _verdict(dossier: Dossier) -> list[Block]:
+    test = dossier["tests"][0]
+    samples = [run for run in dossier["runs"] if run["kind"] == "sample"]
+    rows = [
+        (
+            r["run"],
+            r["status"],
+            significant(r["concentration_mg_m3"], 6),
+            significant(r["uncertainty_mg_m3"], 3),
+            significant(r["emission_rate_g_h"], 6),
+        )
+        for r in samples
+    ]
+    valid = [trimmed(run["concentration_mg_m3"], 6) for run in samples if run["status"] == "valid"]
+    mean = f"({' + '.join(valid)}) / {len(valid)} = " if len(valid) > 1 else ""
+    known = test["concentration_mg_m3"] is not None
+    return [
+        Heading(f"Verdict: {test['verdict']}"),
+        *grid([("Run", "t"), ("Status", "t"), ("c [mg/m³]", "n"), ("U [mg/m³]", "n"), ("E [g/h]", "n")], rows),
+        facts(
+            (
+                "Mean of the valid runs" if samples else "As reported",
+                mean + result_with_uncertainty(test) if known else None,
+            ),
+            (
+                "Its uncertainty",
+                "instruments and the blank are common to the runs; weighings, scatter and leaks average out"
+                if mean and test["uncertainty_mg_m3"]
+                else None,
+            ),
+            ("Decision rule", summary.DECISION_RULES.get(test["decision_rule"])),
+            ("Reason", test["verdict_reason"]),
+            ("Possible exceedance", "yes: a run is above a limit" if test["possible_exceedance"] else None),
+            ("Approval", test["approval"]),
+        ),
+    ]

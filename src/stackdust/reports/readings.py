@@ -1,0 +1,150 @@
+"""A run's inputs, each with its file and line."""
+
+import json
+from collections.abc import Mapping, Sequence
+
+from stackdust.reports.document import Block, Paragraph, grid
+from stackdust.reports.figures import place, trimmed
+from stackdust.schemas.fields import Field
+from stackdust.schemas.inputs import NON_DETECTS, POINTS, RUNS
+from stackdust.schemas.units import Unit, convert, find_unit, pretty_unit
+from stackdust.warehouse.connection import Row
+from stackdust.warehouse.snapshots import Dossier
+
+
+def of_run(dossier: Dossier, table: str, run: str) -> list[Row]:
+    return [row for row in dossier[table] if row["run"] == run]
+
+
+def moment(text: object) -> str | None:
+    """An ISO time without its T, and without seconds or a time of day that are zero."""
+    return None if text is None else str(text).replace("T", " ")[:19].removesuffix(":00").removesuffix(" 00:00")
+
+
+def source_of(row: Row) -> str | None:
+    return row["source_path"] and place(row["source_path"], row.get("source_sheet"), row["source_line"])
+
+
+def _unit(field: Field, units: Mapping[str, str]) -> Unit:
+    return (field.name in units and find_unit(units[field.name], field.dimension)) or field.stored_unit
+
+
+def shown_value(field: Field, value: object, unit: Unit | None = None) -> str | None:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return trimmed(round(convert(value, field.stored_unit, unit or field.stored_unit), 10), 10)
+    return moment(value) if field.type == "moment" else None if value is None else str(value)
+
+
+def run_fields(run: Row, linked: bool = True) -> list[Block]:
+    """The run's own fields, in the units that its file wrote. Once `linked`, its site may come from elsewhere."""
+    lines, units = json.loads(run["field_lines"] or "{}"), json.loads(run["written_units"] or "{}")
+    rows = []
+    for field in (field for field in RUNS.stored if not (linked and field.name == "site_id")):
+        below = run[NON_DETECTS[field.name]] if field.name in NON_DETECTS else None
+        unit = _unit(field, units)
+        if (text := shown_value(field, run[field.column] if below is None else below, unit)) is not None:
+            line = (lines.get(field.name, "default") or "stackdust.toml") if lines else run["source_line"]
+            rows.append((field.name, ("" if below is None else "< ") + text, pretty_unit(unit.symbol), line))
+    return grid([("Field", "t"), ("Value", "w"), ("Unit", "t"), ("File line", "n")], rows)
+
+
+_SHORT = {
+    "stack_temperature": "stack",
+    "meter_temperature": "meter",
+    "filter_temperature": "filter",
+    "meter_inlet_temperature": "meter in",
+    "meter_outlet_temperature": "meter out",
+}
+
+
+def point_readings(run: Row, points: Sequence[Row]) -> list[Block]:
+    written = json.loads(run["written_units"] or "{}")
+    units = [_unit(field, written) for field in POINTS.fields]
+    columns = [
+        (f"{_SHORT.get(f.name, f.name).replace('_', ' ')} [{pretty_unit(u.symbol)}]", "n") if f.unit else (f.name, "t")
+        for f, u in zip(POINTS.fields, units, strict=True)
+    ]
+    rows = [
+        (*(shown_value(f, point[f.column], u) for f, u in zip(POINTS.fields, units, strict=True)), point["source_line"])
+        for point in points
+    ]
+    return grid([*columns, ("File line", "n")], rows)
+
+
+def weighings(dossier: Dossier, run: str) -> list[Block]:
+    items = of_run(dossier, "run_items", run)
+    names = {item["item_id"] for item in items}
+    readings = [
+        (
+            w["item_id"],
+            w["stage"],
+            moment(w["weighed_at"]),
+            trimmed(w["mass_mg"], 10),
+            w["balance_id"],
+            "yes" if w["used"] else f"no: {w['unusable'] or 'not among the last'}",
+            source_of(w),
+        )
+        for w in dossier["weighings"]
+        if w["item_id"] in names
+    ]
+    gains = [
+        (
+            item["item_id"],
+            item["role"],
+            *(trimmed(item[name], 10) for name in ("pre_mg", "post_mg", "gain_mg")),
+            None if item["share"] == 1 else trimmed(item["share"], 5),
+            item["doubt"],
+        )
+        for item in items
+    ]
+    blocks = grid(
+        [
+            ("Item", "t"),
+            ("Stage", "t"),
+            ("Weighed", "t"),
+            ("Mass [mg]", "n"),
+            ("Balance", "t"),
+            ("Used", "w"),
+            ("Source", "w"),
+        ],
+        readings,
+    )
+    blocks += grid(
+        [
+            ("Item", "t"),
+            ("Role", "t"),
+            ("Mean before [mg]", "n"),
+            ("Mean after [mg]", "n"),
+            ("Gain [mg]", "n"),
+            ("This run's share", "n"),
+            ("Doubt", "w"),
+        ],
+        gains,
+    )
+    if any(item["share"] not in (1, None) for item in items):
+        blocks.append(
+            Paragraph(
+                "A shared rinse is split as the runs' filter gains are, or by volume if a gain is not positive.", "note"
+            )
+        )
+    return blocks
+
+
+def instruments(rows: Sequence[Row]) -> list[Block]:
+    listed = dict.fromkeys(
+        (row["instrument_id"], row["measures"], row["valid_from"], row["valid_to"], row["state"], source_of(row))
+        for row in rows
+    )
+    return grid(
+        [
+            ("Instrument", "t"),
+            ("Measures", "t"),
+            ("Valid from", "t"),
+            ("Valid to", "t"),
+            ("Calibration", "t"),
+            ("Source", "w"),
+        ],
+        listed,
+    )

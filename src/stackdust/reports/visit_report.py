@@ -1,0 +1,320 @@
+"""The report of one test."""
+
+from collections import defaultdict
+
+from stackdust.reports import charts, findings, readings, summary
+from stackdust.reports.amendment import changes
+from stackdust.reports.document import Block, Document, Heading, Paragraph, Picture, facts, grid, section
+from stackdust.reports.explain import run_sections, run_title
+from stackdust.reports.figures import in_unit, problem_line, share_of_limit, significant, spoken, trimmed
+from stackdust.reports.plane import plane_drawing
+from stackdust.reports.readings import moment, of_run
+from stackdust.schemas.units import pretty_unit
+from stackdust.warehouse.connection import Row
+from stackdust.warehouse.snapshots import Dossier
+
+_PLANE_RULES = (
+    "sampling_points",
+    "sampling_lines",
+    "lowest_dp",
+    "velocity_ratio",
+    "reverse_flow",
+    "flow_uniformity",
+    "flow_angle",
+    "gas_velocity",
+)
+
+
+def visit_report(dossier: Dossier, replaced: Dossier | None) -> Document:
+    """`replaced` is the approved version that this one amends, if there is one."""
+    test = dossier["tests"][0]
+    stack: Row = next(iter(dossier["stacks"]), defaultdict(lambda: None))
+    blocks = [
+        *section("Summary", _summary(dossier, stack), 1),
+        *section("Amendment", _amendment(dossier, replaced), 1),
+        *section("Deviations", _deviations(dossier), 1),
+        *section("Monitoring", _monitoring(dossier, stack), 1),
+        *section("Sampling plane", _plane(dossier, stack), 1),
+        *section("Check of the reported figures", _audit(dossier), 1),
+        *(
+            block
+            for run in sorted(dossier["run_inputs"], key=lambda run: ("sample", "blank", "survey").index(run["kind"]))
+            for block in _run(dossier, run)
+        ),
+        *section("Sources", _sources(dossier), 1),
+    ]
+    where = ", ".join(
+        filter(
+            None, (stack["site_name"] or test["site_id"], stack["stack_name"] or test["stack_id"], test["tested_on"])
+        )
+    )
+    return Document(
+        f"Dust emission test {test['test_id']}",
+        where,
+        test["test_id"],
+        summary.approval_in_words(test),
+        test["approval"] != "approved",
+        blocks,
+    )
+
+
+def _summary(dossier: Dossier, stack: Row) -> list[Block]:
+    test = dossier["tests"][0]
+    verdict = f"{spoken(test['verdict']).capitalize()}. {test['verdict_reason']}"
+    blocks: list[Block] = [
+        Paragraph(
+            verdict, "good" if test["verdict"] == "compliant" else "bad" if test["verdict"] == "exceeded" else "warning"
+        )
+    ]
+    if test["possible_exceedance"] and test["verdict"] != "exceeded":
+        blocks.append(Paragraph("At least one run is above a limit.", "warning"))
+    lacks = next(filter(None, (run["emission_rate_budget_lacks"] for run in dossier["runs"])), None)
+    so_far = " so far" if test["verdict"] == "pending" else ""
+    blocks.append(
+        facts(
+            ("Stack", " · ".join(filter(None, (summary.stack_of(test), stack["stack_name"])))),
+            (f"Result{so_far}", summary.result(test) or "none"),
+            (f"Emission rate{so_far}", summary.emission_rate(test)),
+            ("Origin", summary.NOT_CHECKED if test["origin"] == "reported" else None),
+            ("Limit", summary.limits(test) + (", for each run" if test["judged_over"] == "each" else "")),
+            ("Share of the limit", None if test["pct_of_limit"] is None else share_of_limit(test["pct_of_limit"])),
+            ("Reference conditions", summary.reference_conditions(test)),
+            ("Decision rule", summary.DECISION_RULES.get(test["decision_rule"])),
+            ("Method", test["method"]),
+            ("Purpose", test["purpose"]),
+        )
+    )
+    rows = [
+        (
+            r["run"],
+            r["status"],
+            summary.result(test, r),
+            summary.emission_rate(test, r),
+            significant(r["isokinetic_pct"], 4),
+            significant(r["leak_pct"], 2),
+            r["status_reason"],
+        )
+        for r in dossier["runs"]
+    ]
+    blocks += grid(
+        [
+            ("Run", "t"),
+            ("Status", "t"),
+            ("Result", "n"),
+            ("Emission rate", "n"),
+            ("Isokinetic [%]", "n"),
+            ("Leak [%]", "n"),
+            ("Why it does not count", "w"),
+        ],
+        rows,
+    )
+    note = (
+        "Uncertainties are expanded, with k = 2. A figure after “<” stands on a detection limit. Results relate "
+        "only to the stack and the times stated."
+    )
+    return [
+        *blocks,
+        Paragraph(
+            note + (f" The rate's uncertainty leaves out {lacks}, which no instrument covers." if lacks else ""), "note"
+        ),
+    ]
+
+
+def _amendment(dossier: Dossier, replaced: Dossier | None) -> list[Block]:
+    if replaced is None:
+        return []
+    test, old = dossier["tests"][0], replaced["tests"][0]
+    approved = test["approval"] == "approved"
+    reason = next(
+        (a["reason"] for a in dossier["approvals"] if approved and a["approval_version"] == test["approval_version"]),
+        None,
+    )
+    text = (
+        f"This amendment, version {test['approval_version']}, replaces"
+        if approved
+        else "Once approved, this amendment will replace"
+    ) + (
+        f" version {old['approval_version']}, approved by {old['approved_by']} on "
+        f"{str(moment(old['approved_at']))[:16]} UTC."
+    )
+    return [Paragraph(text + (f" Reason: {reason}" if reason else "")), *changes(replaced, dossier)]
+
+
+def _deviations(dossier: Dossier) -> list[Block]:
+    if not dossier["qa_checks"]:
+        return []
+    runs: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for check in sorted(dossier["qa_checks"], key=lambda check: check["severity"] == "advises"):
+        if check["outcome"] == "fail" or (check["outcome"] == "not_assessed" and check["severity"] == "invalidates"):
+            effect = (
+                "advisory"
+                if check["severity"] == "advises"
+                else "invalidates"
+                if check["outcome"] == "fail"
+                else "not assessed"
+            )
+            runs[
+                f"{spoken(check['rule']).capitalize()}: {check['message'][0].lower()}{check['message'][1:]}", effect
+            ].append(check["run"])
+    blocks = grid(
+        [("Runs", "t"), ("Effect", "t"), ("Deviation", "w")],
+        ((", ".join(names), effect, text) for (text, effect), names in runs.items()),
+    )
+    unknown = dict.fromkeys(
+        spoken(c["rule"]) for c in dossier["qa_checks"] if c["outcome"] == "not_assessed" and c["severity"] == "advises"
+    )
+    notes = [f"Advisory rules that could not be assessed: {', '.join(unknown)}."] if unknown else []
+    notes += [problem_line(problem) for problem in dossier["problems"]]
+    return [
+        *(blocks or [Paragraph("No rule that could be assessed has failed.")]),
+        *(Paragraph(note, "note") for note in notes),
+    ]
+
+
+def _monitoring(dossier: Dossier, stack: Row) -> list[Block]:
+    test, inputs = dossier["tests"][0], dossier["run_inputs"]
+    if not inputs:
+        return []
+    unit, workings = test["limit_unit"] or "mg/m3", {row["run"]: row for row in dossier["workings"]}
+
+    def stated(name: str) -> str:
+        return "; ".join(dict.fromkeys(run[name] for run in inputs if run[name])) or "not recorded"
+
+    def detection(run: Row) -> tuple[str | None, str | None]:
+        mass, volume = workings[run["run"]]["detection_limit_mg"], workings[run["run"]]["reference_volume_m3"]
+        return mass and trimmed(mass, 3), mass and volume and significant(in_unit(mass / volume, "mg/m3", unit), 2)
+
+    times = [
+        (
+            r["run"],
+            r["kind"],
+            moment(r["started_at"]),
+            moment(r["ended_at"]),
+            trimmed(workings[r["run"]]["duration_min"], 4),
+            *detection(r),
+        )
+        for r in inputs
+    ]
+    columns = [
+        ("Run", "t"),
+        ("Kind", "t"),
+        ("Start", "t"),
+        ("End", "t"),
+        ("Sampled [min]", "n"),
+        ("Detection limit [mg]", "n"),
+        (f"Detection limit [{pretty_unit(unit)}]", "n"),
+    ]
+    return [
+        *grid(columns, times),
+        facts(
+            ("Process", stated("process_load")),
+            ("Abatement", stack["abatement"] or "not recorded"),
+            ("Method", "; ".join(book["method"] for book in dossier["rule_books"])),
+            ("Detection limit", None if any(row["detection_limit_mg"] for row in workings.values()) else "not stated"),
+            ("Filters", stated("filter_material")),
+            ("Team", stated("team")),
+            ("Laboratory", stated("laboratory")),
+            ("Notes", stated("notes").replace("not recorded", "")),
+        ),
+        *section(
+            "Equipment", readings.instruments(dossier["run_instruments"]) or [Paragraph("No instruments are named.")]
+        ),
+    ]
+
+
+def _plane(dossier: Dossier, stack: Row) -> list[Block]:
+    first = next((run for run in dossier["run_inputs"] if run["kind"] == "sample"), None)
+    blocks: list[Block] = []
+    if first:
+        blocks += plane_drawing(stack, first, of_run(dossier, "points", first["run"]))
+        blocks += section(
+            f"Criteria, for run {first['run']}",
+            findings.rules([c for c in of_run(dossier, "qa_checks", first["run"]) if c["rule"] in _PLANE_RULES]),
+        )
+    figures = ("velocity_m_s", "velocity_ratio", "lowest_dp_pa", "flow_actual_m3_h", "flow_wet_m3_h", "flow_dry_m3_h")
+    titles = (
+        "Velocity [m/s]",
+        "Highest to lowest",
+        "Lowest Δp [Pa]",
+        "Actual flow [m³/h]",
+        "Wet standard flow [m³/h]",
+        "Dry standard flow [m³/h]",
+    )
+    surveys = [
+        (survey["run"], survey["points"], *(significant(survey[name]) for name in figures))
+        for survey in dossier["surveys"]
+    ]
+    chart = charts.traverse_chart(dossier["points"])
+    return [
+        *blocks,
+        *section("Survey", grid([("Run", "t"), ("Points", "n"), *((title, "n") for title in titles)], surveys)),
+        *([Picture(chart, "Velocity pressure at each point.")] if chart else []),
+    ]
+
+
+def _audit(dossier: Dossier) -> list[Block]:
+    agreement = {True: "agrees", False: "DIFFERS", None: "not checked"}
+    ordered = sorted(dossier["audit_findings"], key=lambda finding: finding["agrees"] is not False)
+    rows = [
+        (
+            f["run"] or "test",
+            f["quantity"],
+            f["printed"],
+            significant(f["computed"]),
+            agreement[f["agrees"]],
+            f["likely_cause"] or ("none of the usual slips" if f["agrees"] is False else None),
+        )
+        for f in ordered
+    ]
+    return grid(
+        [
+            ("Run", "t"),
+            ("Quantity", "t"),
+            ("Reported", "n"),
+            ("Computed", "n"),
+            ("Finding", "t"),
+            ("Likely cause", "w"),
+        ],
+        rows,
+    )
+
+
+def _run(dossier: Dossier, run: Row) -> list[Block]:
+    name, test = run["run"], dossier["tests"][0]
+    result = next(iter(of_run(dossier, "runs", name)), None)
+    blocks: list[Block] = [Heading(run_title(run))]
+    if result and result["status_reason"]:
+        blocks.append(
+            Paragraph(f"This run is {result['status']} and does not count: {result['status_reason']}.", "warning")
+        )
+    if result:
+        blocks.append(
+            facts(
+                ("Status", result["status"]),
+                ("Result", summary.result(test, result)),
+                ("Emission rate", summary.emission_rate(test, result)),
+            )
+        )
+    return [*blocks, *run_sections(dossier, run, result)]
+
+
+def _sources(dossier: Dossier) -> list[Block]:
+    decisions = [
+        (str(moment(d["decided_at"]))[:16], d["action"], d["target"], d["decided_by"], d["reason"])
+        for d in dossier["decisions"]
+        if d["action"] != "approve"
+    ]
+    return [
+        *grid(
+            [("File", "w"), ("SHA-256", "h")],
+            ((source["path"], source["sha256"]) for source in dossier["test_sources"]),
+        ),
+        *grid([("Decided, UTC", "t"), ("Action", "t"), ("Target", "t"), ("By", "w"), ("Reason", "w")], decisions),
+        facts(
+            ("Software", f"stackdust {dossier['release'][0]['release']}"),
+            *(
+                ("Rule book", f"{book['method']} ({book['defined_in']}). Its figures rest on: {book['source']}")
+                for book in dossier["rule_books"]
+            ),
+        ),
+    ]

@@ -1,0 +1,120 @@
+"""A run's calculation, printed from the steps that the engine itself recorded."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from stackdust.metrology.anisokinetic import FITTED_NOZZLES_MM
+from stackdust.metrology.model import case_column
+from stackdust.reports.document import Block, Paragraph, Step, Steps, grid
+from stackdust.reports.figures import significant, trimmed
+from stackdust.warehouse.connection import Row
+from stackdust.warehouse.snapshots import Dossier
+
+_PLACEHOLDER = re.compile(r"\{([^{}=|]+)(?:=([^{}]+)|\|(0))?\}")
+_FLOWS = ("velocity_m_s", "flow_dry_m3_h", "saturation_pct")
+_RESULTS = {
+    "sample": (
+        *("concentration_mg_m3", "concentration_dry_mg_m3", "concentration_wet_mg_m3", "concentration_actual_mg_m3"),
+        *("emission_rate_g_h", "isokinetic_pct", "leak_pct", "detection_limit_mg", "reference_volume_m3", *_FLOWS),
+    ),
+    "blank": ("as_blank_mg_m3",),
+    "survey": _FLOWS,
+}
+_DIGITS = 6
+
+
+class _Working:
+    def __init__(self, dossier: Dossier, values: Row) -> None:
+        self.values = values
+        self.terms = {term["name"]: {**term, "formulas": json.loads(term["formulas"])} for term in dossier["formulas"]}
+
+    def formula(self, name: str) -> tuple[str, str]:
+        """The text and the note of the case that was taken; nothing for an input."""
+        formulas = self.terms[name]["formulas"]
+        text, note = formulas[self.values.get(case_column(name)) or 0] if formulas else ("", "")
+        return text, note
+
+    def behind(self, name: str) -> Iterator[str]:
+        yield name
+        for used, constant, _ in _PLACEHOLDER.findall(self.formula(name)[0]):
+            if not constant:
+                yield from self.behind(used)
+
+    def lacking(self, name: str) -> list[str]:
+        """The missing inputs that leave a step unknown."""
+        if self.values[name] is not None:
+            return []
+        if not self.terms[name]["formulas"]:
+            return [self.terms[name]["symbol"]]
+        used = (
+            u for u, constant, optional in _PLACEHOLDER.findall(self.formula(name)[0]) if not (constant or optional)
+        )
+        return list(dict.fromkeys(symbol for other in used for symbol in self.lacking(other)))
+
+    def step(self, name: str) -> Step:
+        term, (text, note) = self.terms[name], self.formula(name)
+
+        def number(match: re.Match[str]) -> str:
+            value = None if match[2] else self.values[match[1]]
+            shown = match[2] or (match[3] or "none" if value is None else trimmed(value, _DIGITS + 1))
+            return f"({shown})" if shown.startswith("-") else shown
+
+        symbols = _PLACEHOLDER.sub(lambda match: match[1] if match[2] else self.terms[match[1]]["symbol"], text)
+        numbers = _PLACEHOLDER.sub(number, text) if " " in symbols else ""
+        result = f"{trimmed(self.values[name], _DIGITS)} {term['unit']}".strip()
+        return Step(term["meaning"] + (f" ({note})" if note else ""), term["symbol"], symbols, numbers, result)
+
+
+def calculation(dossier: Dossier, run: str) -> list[Block]:
+    values = next((row for row in dossier["workings"] if row["run"] == run), None)
+    if values is None:
+        return []
+    working = _Working(dossier, values)
+    results = _RESULTS[values["kind"]]
+    used = {name for result in results for name in working.behind(result) if values[name] is not None}
+    terms = [term for name, term in working.terms.items() if name in used]
+    taken = [
+        (t["symbol"], trimmed(values[t["name"]], _DIGITS + 1), t["unit"], t["meaning"])
+        for t in terms
+        if not t["formulas"]
+    ]
+    blocks = grid([("Symbol", "t"), ("Value", "n"), ("Unit", "t"), ("Meaning", "w")], taken)
+    if steps := [working.step(term["name"]) for term in terms if term["formulas"]]:
+        blocks.append(Steps(steps))
+    for name in ("concentration_mg_m3", "as_blank_mg_m3", "velocity_m_s", "emission_rate_g_h", "isokinetic_pct"):
+        if name in results and values[name] is None:
+            term, lacking = working.terms[name], ", ".join(working.lacking(name))
+            blocks.append(
+                Paragraph(
+                    f"{term['meaning']} ({term['symbol']}) is not known"
+                    + (f": it lacks {lacking}." if lacking else "."),
+                    "note",
+                )
+            )
+    return blocks + _anisokinetic(dossier, values)
+
+
+def _anisokinetic(dossier: Dossier, values: Row) -> list[Block]:
+    if values["anisokinetic_factor"] is None:
+        return []
+    run = next(row for row in dossier["runs"] if row["run"] == values["run"])
+    low, high = (significant(values[f"anisokinetic_{end}_pct"], 3) for end in ("lowest", "highest"))
+    text = (
+        f"Over the dusts of group {dossier['stacks'][0]['dust_group']}, the sampling error δ lies between "
+        f"{low} % and {high} %. "
+        f"That gives the anisokinetic factor f = {values['anisokinetic_factor']:.4f}, with U = "
+        f"{run['anisokinetic_uncertainty_pct']:.2f} %, "
+        + (
+            "which the permit applies to the result."
+            if values["anisokinetic_correction"]
+            else "which is not applied to the result."
+        )
+    )
+    smallest, largest = FITTED_NOZZLES_MM
+    if values["smallest_nozzle_mm"] < smallest or values["largest_nozzle_mm"] > largest:
+        text += (
+            f" The model was fitted to thin-walled nozzles of {smallest:g} to {largest:g} mm, and this run's is "
+            f"outside that range."
+        )
+    return [Paragraph(text, "note")]

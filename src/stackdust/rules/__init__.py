@@ -1,1 +1,0 @@
-"""Rule books, QA checks, statuses and verdicts."""

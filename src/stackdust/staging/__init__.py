@@ -1,0 +1,1 @@
+"""All that crosses tests: file versions, registers, and matching weighings to runs."""

@@ -1,0 +1,207 @@
+"""Weighings that cannot be trusted to be a run's own."""
+
+import polars as pl
+from polars import col
+
+from stackdust.schemas.expressions import at_most, listed, shown
+from stackdust.staging.items import OF_STAGE, RANKED, USABLE, end_of
+from stackdust.staging.problems import PLACE, gathered, problems
+from stackdust.staging.versions import DATE_ONLY
+
+SAME_MASS_MG = 0.5
+"""Readings of one item further apart than this are not repeats of one weighing."""
+
+_OF_GAIN_ON_ONE_DAY, _OF_GAIN_ACROSS_DAYS = 0.5, 0.2
+"""Readings that differ by this much of the item's gain cannot be averaged."""
+_LONGEST_WEIGHING = pl.duration(days=7)
+
+_SPREAD = col("mass_mg").max() - col("mass_mg").min()
+_FAR_APART = ~at_most(_SPREAD, SAME_MASS_MG)
+_WRONG_SIDE = pl.format(
+    "item {} has a {} weighing of {}, though its run starts {}",
+    "item_id",
+    "stage",
+    *(col(name).dt.strftime("%Y-%m-%d %H:%M").str.strip_suffix(" 00:00") for name in ("weighed_at", "started_at")),
+)
+
+
+def doubtful_occasions(
+    readings: pl.DataFrame, contested: pl.DataFrame, occasions: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The occasions whose item has no trustworthy gain, each with its `doubt`; and the problems."""
+    usable = readings.filter(RANKED)
+    repeated = usable.filter(pl.len().over(OF_STAGE) > 1).with_columns(day=col("weighed_at").dt.date())
+    item = pl.format("item {}", "item_id")
+    misdated = _misdated(usable, occasions)
+    doubts = pl.concat(
+        frame.select(
+            "occasion",
+            "path",
+            "sheet",
+            "source_line",
+            "sha256",
+            "latest",
+            field=pl.lit(field),
+            doubt=doubt,
+            advice=pl.lit(advice),
+        )
+        for frame, field, doubt, advice in (
+            (
+                contested.filter(~col("inferred")),
+                "test_id",
+                item + " is used by several runs, and this weighing has no date to tell them apart",
+                "Add test_id or weighed_at.",
+            ),
+            (
+                contested.filter("inferred"),
+                "stage",
+                item + " has a weighing whose time does not tell whether it is before or after a run",
+                "Add its stage.",
+            ),
+            (
+                _rivals(repeated),
+                "mass",
+                pl.format("item {} has different {} masses in {}", "item_id", "stage", "places"),
+                "Give the right one a higher revision, correct the other, or withdraw its file.",
+            ),
+            (
+                pl.concat([_two_uses(repeated, readings, occasions), _unlike(repeated, usable)], how="diagonal"),
+                "stage",
+                pl.format(
+                    "item {} has {} weighings {} mg apart, which may belong to different uses",
+                    "item_id",
+                    "stage",
+                    shown(col("apart")),
+                ),
+                "Check their stage and date, add test_id, or mark a wrong one with stable = no.",
+            ),
+            (
+                _out_of_order(usable),
+                "weighed_at",
+                item + " has a pre weighing that is later than a post weighing of the same use",
+                "Correct the stage or the date, or give each use its own id.",
+            ),
+            (
+                misdated.filter("no_dust"),
+                "weighed_at",
+                _WRONG_SIDE + ", and shows no dust",
+                "Correct the stage or the date.",
+            ),
+        )
+    )
+    doubts = doubts.filter(col("advice") == col("advice").first().over("occasion"))
+    doubts = doubts.join(occasions.select("occasion", "test_id"), on="occasion").unique().sort("path", "source_line")
+    scattered = (
+        repeated.filter("used")
+        .join(doubts, on="occasion", how="anti")
+        .filter(_FAR_APART.over(OF_STAGE))
+        .with_columns(apart=_SPREAD.over(OF_STAGE))
+        .filter(col("recency") == 0)
+        .drop("test_id")
+        .join(occasions.select("occasion", "test_id"), on="occasion")
+    )
+    averaged = pl.format(
+        "the {} readings of item {} that were averaged are {} mg apart. Mark a wrong one with stable = no.",
+        "stage",
+        "item_id",
+        shown(col("apart")),
+    )
+    found = [
+        problems(doubts, "error", col("field"), col("doubt") + ". " + col("advice")),
+        problems(scattered, "warning", "mass", averaged),
+        problems(
+            misdated.join(doubts, on="occasion", how="anti").unique(["test_id", "origin", "stage"], keep="first"),
+            "warning",
+            "weighed_at",
+            _WRONG_SIDE + ". It counts, since it names its test. Check the test_id, the stage and both dates.",
+        ),
+    ]
+    return doubts.select("occasion", "doubt").unique("occasion", keep="first"), gathered(found)
+
+
+def _rivals(repeated: pl.DataFrame) -> pl.DataFrame:
+    """Different files that give one weighing different masses. A day may hold several weighings that agree."""
+    latest = repeated.sort("recency").unique([*OF_STAGE, "origin", "day"], keep="first")
+    moment, day = [*OF_STAGE, "weighed_at"], [*OF_STAGE, "day"]
+    one_moment = (col("weighed_at").dt.time() != DATE_ONLY).fill_null(True)
+    has_undated = col("day").is_null().any().over(OF_STAGE)
+
+    def several_files(group: list[str]) -> pl.Expr:
+        return col("origin").n_unique().over(group) > 1
+
+    return latest.filter(
+        (several_files(moment) & one_moment & (_SPREAD.over(moment) > 0))
+        | (several_files(day) & _FAR_APART.over(day) & (col("weighed_at").dt.time() == DATE_ONLY).any().over(day))
+        | (several_files(OF_STAGE) & has_undated & _FAR_APART.over(OF_STAGE))
+    ).with_columns(places=listed(PLACE).over(OF_STAGE))
+
+
+def _two_uses(repeated: pl.DataFrame, readings: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
+    """Readings from different days, far apart, that only their dates have brought together.
+
+    A later tare with no stage looks like a post weighing, and a tare made on the evening of a run
+    looks like that run's own.
+    """
+    daily = (
+        repeated.filter(col("test_id").is_null() | col("inferred"))
+        .sort("recency")
+        .unique([*OF_STAGE, "day"], keep="first")
+        .join(occasions.select("occasion", "started_at"), on="occasion")
+    )
+    posts = readings.filter(col("stage") == "post", USABLE).select(
+        "occasion", day=col("weighed_at").dt.date(), returned=True
+    )
+    daily = daily.join(posts.unique(), on=["occasion", "day"], how="left")
+    retared = (col("stage") == "pre") & col("returned") & (col("weighed_at").dt.time() == DATE_ONLY)
+    suspect = (col("inferred") | retared.fill_null(False)).any().over(OF_STAGE)
+    return daily.with_columns(apart=_SPREAD.over(OF_STAGE)).filter(
+        suspect, _FAR_APART.over(OF_STAGE), col("recency") == 0
+    )
+
+
+def _unlike(repeated: pl.DataFrame, usable: pl.DataFrame) -> pl.DataFrame:
+    """Readings so far apart that their mean would hide much of the catch, as that of another use's would.
+
+    A post weighing from well before those averaged is compared too, since the later ones may have displaced it.
+    """
+    gains = (
+        usable.join(repeated, on="occasion", how="semi")
+        .group_by("occasion")
+        .agg(widest=pl.when(col("stage").n_unique() == 2).then(_SPREAD))
+    )
+    displaced = (col("stage") == "post") & (
+        col("weighed_at").max().over(OF_STAGE) - col("weighed_at") > _LONGEST_WEIGHING
+    )
+    share = pl.when(col("day").n_unique().over(OF_STAGE) > 1).then(_OF_GAIN_ACROSS_DAYS).otherwise(_OF_GAIN_ON_ONE_DAY)
+    return (
+        repeated.filter(col("used") | displaced)
+        .join(gains, on="occasion")
+        .with_columns(apart=_SPREAD.over(OF_STAGE))
+        .filter(_FAR_APART.over(OF_STAGE), col("apart") > share * col("widest"), col("recency") == 0)
+    )
+
+
+def _out_of_order(usable: pl.DataFrame) -> pl.DataFrame:
+    day = col("weighed_at").dt.date()
+    first_post = pl.when(col("stage") == "post").then(day).min().over("occasion")
+    return usable.filter((col("stage") == "pre") & (day > first_post) & ~col("paired"))
+
+
+def _misdated(usable: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
+    """Post weighings from before their run, and filters' tares from after it. Only a test_id can have placed them.
+
+    A rinse's vessel may be tared after the run, and the one date of a row per item may be either weighing's.
+    `no_dust` says that none of a test's such items has gained: a stage is then the likelier slip than a date.
+    """
+    wrong_side = (
+        pl.when(col("stage") == "post")
+        .then(end_of(col("weighed_at")) < col("started_at"))
+        .otherwise((col("weighed_at") > col("ended_at")) & (col("role") == "filter"))
+    )
+    found = (
+        usable.filter("used", ~col("paired"), col("test_id").is_not_null())
+        .join(occasions.select("occasion", "role", "started_at", "ended_at"), on="occasion")
+        .filter(wrong_side)
+    )
+    gains = usable.filter("used").join(found, on="occasion", how="semi").group_by("occasion").agg(gained=_FAR_APART)
+    return found.join(gains, on="occasion").with_columns(no_dust=~col("gained").any().over("test_id")).sort("weighing")

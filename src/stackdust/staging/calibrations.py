@@ -1,0 +1,83 @@
+"""The rows of the instrument register that apply to each run."""
+
+import polars as pl
+from polars import col
+
+from stackdust.schemas import inputs
+from stackdust.schemas.fields import LIST_SEPARATOR
+from stackdust.staging.items import OF_STAGE
+from stackdust.staging.registers import in_period
+
+
+def _in_force(uses: pl.DataFrame, instruments: pl.DataFrame) -> pl.DataFrame:
+    """For each `instrument_id` and `day` of use, a row per quantity that it measures, with its `state`.
+
+    `current`: the period holds the day. `lapsed`: the latest period before it. `early`: all periods start
+    later, and no uncertainty is taken from them. `unknown`: the register does not have the instrument.
+    """
+    chosen = (
+        uses.select("instrument_id", "day")
+        .unique()
+        .join(instruments, on="instrument_id", how="left")
+        .with_columns(current=in_period("day"), begun=(col("valid_from") <= col("day")).fill_null(True))
+        .sort("current", "begun", "valid_from")
+        .unique(["instrument_id", "day", "measures"], keep="last")
+        .select(
+            "instrument_id",
+            "day",
+            "measures",
+            "unit",
+            "valid_from",
+            "valid_to",
+            "coverage_factor",
+            "doubt",
+            "origin",
+            "source_line",
+            *(pl.when("begun").then(field.column) for field in inputs.UNCERTAINTY_FIELDS),
+            state=pl.when(col("measures").is_null())
+            .then(pl.lit("unknown"))
+            .when("current")
+            .then(pl.lit("current"))
+            .when("begun")
+            .then(pl.lit("lapsed"))
+            .otherwise(pl.lit("early")),
+        )
+    )
+    return uses.join(chosen, on=["instrument_id", "day"])
+
+
+def calibrations_of(
+    runs: pl.DataFrame, run_items: pl.DataFrame, weighings: pl.DataFrame, instruments: pl.DataFrame
+) -> pl.DataFrame:
+    """A balance applies on the day of each weighing: the one that the reading names, else the run's."""
+    days = runs.select("run_id", "instruments", run_day=col("started_at").dt.date())
+    listed_uses = days.select("run_id", instrument_id=col("instruments").str.split(LIST_SEPARATOR), day="run_day")
+    listed_uses = listed_uses.drop_nulls().explode("instrument_id")
+    balances = instruments.filter(col("measures") == "weighing").select("instrument_id").unique()
+    last = (
+        weighings.filter(col("recency") == 0)
+        .select(*OF_STAGE, instrument_id="balance_id", day=col("weighed_at").dt.date())
+        .join(run_items.select("run_id", "occasion"), on="occasion")
+        .join(days.select("run_id", "run_day"), on="run_id")
+        .with_columns(day=pl.coalesce("day", "run_day"))
+        .drop("run_day")
+    )
+    standing_in = (
+        last.join(balances, on="instrument_id", how="anti")
+        .drop("instrument_id")
+        .join(listed_uses.join(balances, on="instrument_id", how="semi").drop("day"), on="run_id")
+    )
+    weighing_uses = pl.concat([last.drop_nulls("instrument_id"), standing_in], how="diagonal")
+    of_weighings = _in_force(weighing_uses, instruments).filter(
+        col("measures").is_in(["weighing", "dust_mass"]).fill_null(True)
+    )
+    of_runs = _in_force(listed_uses, instruments)
+    # A listed balance stands by itself only where there are no weighings for it to apply to.
+    of_runs = of_runs.join(
+        last.select("run_id", measures=pl.lit("weighing")).unique(), on=["run_id", "measures"], how="anti"
+    )
+    whole_mass = of_weighings.filter(col("measures") == "dust_mass").sort("day").drop(OF_STAGE)
+    of_runs = pl.concat([of_runs, whole_mass], how="diagonal").unique(
+        ["run_id", "instrument_id", "measures"], keep="first"
+    )
+    return pl.concat([of_runs, of_weighings.filter(col("measures").ne_missing("dust_mass"))], how="diagonal")

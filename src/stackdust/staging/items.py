@@ -1,0 +1,223 @@
+"""Gives each weighing to the run that used its item. Labs reuse ids, so dates decide.
+
+An *occasion* is one use of an item: a filter in one run, or a rinse vessel in one test, whose runs
+may share it. A reading with a date and no time may have been made at any time of that day.
+"""
+
+import polars as pl
+from polars import col
+
+from stackdust.schemas.fields import LIST_SEPARATOR
+from stackdust.schemas.inputs import WEIGHINGS
+from stackdust.staging.runs import COUNTS, IS_SAMPLE
+from stackdust.staging.versions import DATE_ONLY
+
+USABLE = col("unusable").is_null()
+RANKED = col("recency").is_not_null()
+"""Usable, and given to an occasion."""
+OF_STAGE = ["occasion", "stage"]
+
+
+def items_of(runs: pl.DataFrame) -> pl.DataFrame:
+    """A row for each item that a run names, with its `role` and `occasion`."""
+    weighed = runs.filter(col("kind") != "survey")
+    named = pl.concat(
+        weighed.select(
+            "run_id",
+            "test_id",
+            "site_id",
+            "laboratory",
+            "started_at",
+            "readings_averaged",
+            ended_at=pl.coalesce("ended_at", end_of(col("started_at"))),
+            item_id=col(f"{role}_id").str.split(LIST_SEPARATOR),
+            role=pl.lit(role),
+        )
+        .drop_nulls("item_id")
+        .explode("item_id")
+        for role in ("filter", "rinse")
+    )
+    named = named.sort("run_id", "role", "item_id").with_row_index("occasion")
+    shared = col("occasion").min().over("test_id", "item_id", "role")
+    return named.with_columns(occasion=pl.when(col("role") == "rinse").then(shared).otherwise("occasion"))
+
+
+def sampled_occasions(items: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """The occasions of sample runs that are not void, each with its test."""
+    return items.join(runs.filter(IS_SAMPLE, COUNTS), on="run_id", how="semi").select("occasion", "test_id").unique()
+
+
+def occasions_of(items: pl.DataFrame) -> pl.DataFrame:
+    return items.group_by("occasion").agg(
+        col("item_id", "test_id", "site_id", "role").first(),
+        col("laboratory", "started_at").min(),
+        col("ended_at", "readings_averaged").max(),
+    )
+
+
+def end_of(moment: pl.Expr) -> pl.Expr:
+    """The latest that it can have been: for a date alone, the end of that day."""
+    return pl.when(moment.dt.time() == DATE_ONLY).then(moment + pl.duration(days=1, microseconds=-1)).otherwise(moment)
+
+
+def _candidates(readings: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
+    """The occasions open to each `scope`: readings of one item that name the same test, site and lab."""
+    scopes = readings.filter(col("scope") == col("weighing")).select(
+        "scope", "item_id", "test_id", "site_id", "laboratory"
+    )
+    tagged, sited = col("test_id").is_not_null(), col("site_id").is_not_null()
+    parts = []
+    for subset, on in ((tagged, ["test_id"]), (~tagged & sited, ["site_id"]), (~tagged & ~sited, [])):
+        pairs = (
+            scopes.filter(subset)
+            .select("scope", "item_id", *on, own_lab="laboratory")
+            .join(occasions, on=["item_id", *on])
+        )
+        if on != ["test_id"]:
+            pairs = pairs.filter((col("own_lab") == col("laboratory")).fill_null(True))
+        parts.append(pairs.select("scope", "occasion", "started_at", "ended_at"))
+    return pl.concat(parts).sort("started_at", "occasion")
+
+
+def _nearest(
+    readings: pl.DataFrame, others: pl.DataFrame, at: str, by: list[str], forward: bool, exact: bool
+) -> pl.DataFrame:
+    return (
+        readings.sort(at)
+        .join_asof(
+            others.sort("key", maintain_order=True),
+            left_on=at,
+            right_on="key",
+            by=by,
+            strategy="forward" if forward else "backward",
+            allow_exact_matches=exact,
+            check_sortedness=False,
+        )
+        .drop("key")
+    )
+
+
+def _by_date(dated: pl.DataFrame, candidates: pl.DataFrame, staged: pl.DataFrame) -> pl.DataFrame:
+    """The occasion before and the occasion after each reading, unless a weighing in between cuts it off."""
+    following = candidates.select("scope", key=end_of(col("started_at")), next="occasion", next_start="started_at")
+    preceding = candidates.select(
+        "scope", key="started_at", last="occasion", last_start="started_at", last_end="ended_at"
+    )
+    same_item = ["item_id", "lab"]
+    tares = staged.filter(col("stage") == "pre").select(*same_item, key="to", tared="from")
+    returns = staged.filter(col("stage") == "post").select(*same_item, key="from", returned="to")
+    dated = _nearest(dated, following, "from", ["scope"], forward=True, exact=True)
+    dated = _nearest(dated, preceding, "to", ["scope"], forward=False, exact=True)
+    dated = _nearest(dated, tares, "from", same_item, forward=False, exact=False)
+    dated = _nearest(dated, returns, "to", same_item, forward=True, exact=False)
+    return dated.select(
+        "weighing",
+        next=pl.when((col("returned") < col("next_start")).fill_null(False).not_()).then("next"),
+        last=pl.when((col("tared") > end_of(col("last_start"))).fill_null(False).not_()).then("last"),
+        during=(col("from") < col("last_end")).fill_null(False),
+    )
+
+
+def assign(weighings: pl.DataFrame, occasions: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The readings, each once and with its `occasion` and `stage`; and readings that several occasions could claim."""
+    readings = (
+        weighings.sort("origin", "source_line", "stage")
+        .with_row_index("weighing")
+        .with_columns(
+            scope=col("weighing").min().over("item_id", "test_id", "site_id", "laboratory"),
+            inferred=col("stage").is_null(),
+            paired=col("paired").fill_null(False),
+        )
+    )
+    own = readings.filter(col("stage").ne_missing("check")).select(
+        "weighing",
+        "scope",
+        "item_id",
+        "stage",
+        "paired",
+        "unusable",
+        tagged=col("test_id").is_not_null(),
+        lab=col("laboratory").fill_null("") + "\n" + col("site_id").fill_null(""),
+        **{"from": col("weighed_at"), "to": end_of(col("weighed_at"))},
+    )
+    candidates = _candidates(readings, occasions)
+    own = own.join(candidates.group_by("scope").agg(choices=pl.len(), only=col("occasion").first()), on="scope")
+    stage, dated = col("stage"), col("from").is_not_null()
+    # With one occasion to choose from, a staged reading that names its test, or has no date of its own, is placed.
+    certain = (col("choices") == 1) & stage.is_not_null() & (col("tagged") | ~dated)
+    by_date = _by_date(own.filter(dated, ~certain), candidates, own.filter(dated, USABLE, ~col("paired")))
+    own = own.join(by_date, on="weighing", how="left")
+    both = col("next").is_not_null() & col("last").is_not_null()
+    unclear = stage.is_null() & (both | (col("during") & col("last").is_not_null()))
+    placed = own.select(
+        "weighing",
+        occasion=pl.when(certain)
+        .then("only")
+        .when(unclear)
+        .then(None)
+        .when(stage.is_null())
+        .then(pl.coalesce("next", "last"))
+        .when((stage == "post") | col("paired"))
+        .then("last")
+        .otherwise("next"),
+        found_stage=pl.when(unclear)
+        .then(None)
+        .when(col("next").is_not_null())
+        .then(pl.lit("pre"))
+        .when(col("last").is_not_null())
+        .then(pl.lit("post")),
+    )
+    readings = readings.join(placed, on="weighing", how="left").with_columns(stage=pl.coalesce("stage", "found_stage"))
+    named_by_test = readings.filter(col("test_id").is_not_null(), USABLE).select(OF_STAGE).unique()
+    undated = (
+        own.filter(~dated, ~certain, USABLE)
+        .join(candidates, on="scope")
+        .join(named_by_test, on=OF_STAGE, how="anti")
+        .unique("occasion", keep="first", maintain_order=True)
+    )
+    between = own.filter(unclear, USABLE).unpivot(["next", "last"], index="weighing", value_name="occasion")
+    claims = pl.concat(frame.select("weighing", "occasion") for frame in (undated, between)).drop_nulls()
+    contested = readings.drop("occasion").join(claims, on="weighing")
+    return _counted_once(readings.drop("found_stage", "scope")), contested
+
+
+def _counted_once(readings: pl.DataFrame) -> pl.DataFrame:
+    """The same reading in two files is one. Equal readings in one file are repeats, and all count."""
+    moment = ["item_id", "occasion", "stage", "weighed_at", "unplaced_test"]
+    same = [*moment, "mass_mg", "unusable"]
+    readings = readings.with_columns(unplaced_test=pl.when(col("occasion").is_null()).then("test_id"))
+    if readings["revision"].is_not_null().any():
+        # A revision that only its date has placed here speaks for that day alone.
+        revision, use = col("revision").fill_null(0), ["item_id", "occasion", "stage", "unplaced_test"]
+        of_any_day = pl.when(col("test_id").is_not_null() | col("weighed_at").is_null()).then(revision)
+        readings = readings.filter(
+            revision
+            >= pl.max_horizontal(of_any_day.max().over(use), revision.max().over(*use, col("weighed_at").dt.date()))
+        )
+    repeated = pl.struct(moment).hash().is_duplicated()
+    place = pl.int_range(pl.len())
+    detail = pl.sum_horizontal(col(WEIGHINGS.column_names).is_not_null())
+    once = (
+        readings.filter(repeated)
+        .with_columns(position=place.over(*moment, "origin"), repeat=place.over(*same, "origin"), detail=detail)
+        .with_columns(col("position").max().over(*same, "repeat"))
+        .sort("detail", "weighing", descending=[True, False])
+        .unique([*same, "repeat"], keep="first")
+        .drop("repeat", "detail")
+    )
+    return pl.concat([readings.filter(~repeated).with_columns(position=pl.lit(0, pl.Int64)), once]).drop(
+        "unplaced_test"
+    )
+
+
+def mark_used(readings: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
+    """`recency` counts an item's usable readings back from the last, which is 0; `used` marks those averaged."""
+    ranks = (
+        readings.select("weighing", *OF_STAGE, "weighed_at", "position", "mass_mg", "unusable")
+        .filter(USABLE)
+        .join(occasions.select("occasion", "readings_averaged"), on="occasion")
+        .sort("weighed_at", "position", "mass_mg", descending=True, nulls_last=True)
+        .with_columns(recency=pl.int_range(pl.len()).over(OF_STAGE))
+        .select("weighing", "recency", used=col("recency") < col("readings_averaged"))
+    )
+    return readings.join(ranks, on="weighing", how="left").with_columns(col("used").fill_null(False)).sort("weighing")

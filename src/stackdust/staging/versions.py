@@ -1,0 +1,101 @@
+"""Which records count: the latest at each path, and the highest revision across paths."""
+
+from collections.abc import Sequence
+
+import polars as pl
+from polars import col
+
+from stackdust.parsing.parsed_files import Evidence
+from stackdust.schemas.expressions import listed
+from stackdust.staging.problems import PLACE, problems
+
+ORIGIN = ("origin", "version", "pack", "path", "sheet", "sha256", "latest")
+DATE_ONLY = pl.time(0)
+
+
+def sheets_of(evidence: Evidence) -> pl.DataFrame:
+    """A row for each sheet of each version that has not been withdrawn. `origin` numbers them, oldest first."""
+    return (
+        evidence.files.filter(~col("withdrawn"))
+        .with_columns(latest=col("version") == col("version").max().over("path"))
+        .join(evidence.records["sheets"], on="reading")
+        .sort("version", "sheet", "source")
+        .with_row_index("origin")
+    )
+
+
+def placed(records: pl.DataFrame, sheets: pl.DataFrame) -> pl.DataFrame:
+    """Records with their file and version, once for each version that holds them."""
+    return records.join(sheets.select("source", *ORIGIN), on="source")
+
+
+def _last(*key: str | pl.Expr, among: pl.Expr | None = None) -> pl.Expr:
+    """The last version of the path that has a record with this key."""
+    version = col("version") if among is None else pl.when(among).then("version")
+    return version.max().over("path", *key)
+
+
+def _last_alike(optional: str, *key: str | pl.Expr) -> pl.Expr:
+    """The same, where `optional` must agree only if both records give it."""
+    absent = col(optional).is_null()
+    return (
+        pl.when(absent).then(_last(*key)).otherwise(pl.max_horizontal(_last(*key, optional), _last(*key, among=absent)))
+    )
+
+
+def standing_runs(runs: pl.DataFrame) -> pl.DataFrame:
+    """Leave out the runs that a later version of the same path has replaced."""
+    if runs["latest"].all():
+        return runs
+    # A bare date does not tell a day's runs apart.
+    runs = runs.with_columns(untimed=pl.when(col("started_at").dt.time() == DATE_ONLY).then("run"))
+    last = pl.max_horizontal(
+        _last("test_id", "run"), _last_alike("site_id", "stack_id", "kind", "started_at", "untimed")
+    )
+    return runs.filter(col("version") == last).drop("untimed")
+
+
+def standing_weighings(weighings: pl.DataFrame) -> pl.DataFrame:
+    """The same for weighings. A reading is also replaced by itself, sent with the stage or the date that it lacked."""
+    if weighings["latest"].all():
+        return weighings
+    last = pl.max_horizontal(
+        _last_alike("test_id", "item_id", "stage", "day"),
+        pl.when(col("day").is_not_null()).then(_last("item_id", "stage", "day", "mass_mg")),
+        pl.when(col("day").is_null(), col("test_id").is_null()).then(_last("item_id", "stage", "mass_mg")),
+        pl.when(col("stage").is_null()).then(_last("item_id", "weighed_at", "mass_mg")),
+    )
+    return weighings.with_columns(day=col("weighed_at").dt.date()).filter(col("version") == last).drop("day")
+
+
+def content_hash(frame: pl.DataFrame, columns: Sequence[str]) -> pl.Expr:
+    """Equal for rows that say the same, in whatever units they were written."""
+    types = frame.schema
+    return pl.struct(
+        (col(name).round_sig_figs(9) + 0.0) if types[name] == pl.Float64 else col(name) for name in columns
+    ).hash()
+
+
+def highest_revision(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
+    revision = col("revision").fill_null(0)
+    return rows if rows["revision"].is_null().all() else rows.filter(revision == revision.max().over(key))
+
+
+def settle(rows: pl.DataFrame, key: Sequence[str], what: pl.Expr) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """One row per key, with `dispute` saying so where rows of different `content` claim it; and those problems."""
+    claims = rows.sort("origin", "source_line").unique([*key, "content"], keep="first", maintain_order=True)
+    contested = claims.filter(pl.len().over(key) > 1)
+    disputes = contested.group_by(key).agg(
+        dispute=pl.format("{} is given differently in {}", what.first(), listed(PLACE))
+    )
+    found = problems(
+        contested.join(disputes, on=key, nulls_equal=True),
+        "error",
+        "revision",
+        col("dispute") + ". Give the right one a higher revision, correct the other, or withdraw its file.",
+    )
+    # Of rival rows, the one that is shown must not depend on which came first.
+    chosen = pl.concat(
+        [claims.filter(pl.len().over(key) == 1), contested.sort("sha256", "source_line").unique(key, keep="first")]
+    )
+    return chosen.join(disputes, on=key, how="left", nulls_equal=True).drop("content"), found

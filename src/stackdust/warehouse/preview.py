@@ -1,0 +1,65 @@
+"""Reads files as a night would, and stores nothing."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from stackdust.archive import inbox
+from stackdust.archive.intake import lab_rule_books
+from stackdust.archive.layout import Home
+from stackdust.archive.ledger import Skipped
+from stackdust.compute.assess import assess
+from stackdust.compute.tables import tables_of
+from stackdust.parsing.parsed_files import Evidence, read_loose
+from stackdust.parsing.settings import SETTINGS_NAME
+from stackdust.qa.rule_books import load_shelf
+from stackdust.schemas import limits
+from stackdust.schemas.errors import StackdustError
+from stackdust.schemas.tables import Frames
+
+
+@dataclass(frozen=True)
+class Checked:
+    evidence: Evidence
+    tables: Frames
+
+
+def _gather(paths: Sequence[Path], home: Home) -> tuple[list[Path], dict[Path, Skipped]]:
+    """The files named, those under the folders named, and the settings above them."""
+    files: list[Path] = []
+    skipped: dict[Path, Skipped] = {}
+    for path in (Path(os.path.normpath(path.absolute())) for path in paths):
+        if path.is_dir():
+            listing = inbox.list_inbox(path, leave_out=home.root)
+            files += [path / Path(found.location).relative_to(path.resolve()) for found in listing.files]
+            skipped |= {path / row.path: row for row in listing.skipped}
+        elif path.is_file():
+            files.append(path)
+        else:
+            raise StackdustError(f"There is no file or folder {path}.")
+        files += [above / SETTINGS_NAME for above in path.parents if (above / SETTINGS_NAME).is_file()]
+    if not files and not skipped:
+        raise StackdustError(f"There are no files in {', '.join(map(str, paths))}.")
+    return files, skipped
+
+
+def check(paths: Sequence[Path], home: Home) -> Checked:
+    """Paths are shown relative to the folder that holds them all. The home gives only its rule books."""
+    files, skipped = _gather(paths, home)
+    root = os.path.commonpath(
+        [*(p.parent for p in (*files, *skipped)), *(os.path.normpath(p.absolute()) for p in paths if p.is_dir())]
+    )
+
+    def shown(path: Path) -> str:
+        return inbox.printable(path.relative_to(root).as_posix())
+
+    contents, left = {}, [row._replace(path=shown(path)) for path, row in skipped.items()]
+    for path in files:
+        try:
+            with path.open("rb") as stream:
+                contents[shown(path)] = stream.read(min(path.stat().st_size, limits.FILE_BYTES) + 1)
+        except OSError as error:
+            left.append(inbox.unreadable(shown(path), error))
+    evidence = read_loose(contents, left)
+    return Checked(evidence, tables_of(assess(evidence, load_shelf(lab_rule_books(home)))))

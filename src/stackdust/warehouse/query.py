@@ -1,0 +1,68 @@
+"""Runs an analyst's SQL on the warehouse, read-only."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import Any
+
+import duckdb
+
+from stackdust.archive.layout import Home
+from stackdust.schemas.errors import StackdustError
+from stackdust.warehouse.connection import Connection, reading
+from stackdust.warehouse.exports import distinct
+
+_WRAPPING = {duckdb.StatementType.EXPLAIN, duckdb.StatementType.MULTI}
+"""These may hold a statement of any type. Whatever has a PIVOT in it is a MULTI."""
+# Temporary tables are CREATE statements; the warehouse itself is attached read-only.
+_READING = {duckdb.StatementType.SELECT, duckdb.StatementType.CREATE, *_WRAPPING}
+
+
+@contextmanager
+def query(home: Home, sql: str) -> Iterator[Connection]:
+    """The connection, with the result of the last statement ready to be fetched."""
+    with reading(home.warehouse) as connection:
+        try:
+            statements = connection.extract_statements(sql)
+            if not statements:
+                raise StackdustError("The query is empty. Try: SELECT * FROM tests")
+            for statement in statements:
+                writes = statement.type in _WRAPPING and re.search(r"(?i)\b(copy|attach|export)\b", statement.query)
+                if statement.type not in _READING or writes:
+                    raise StackdustError(
+                        "The warehouse is read-only, and only queries run here. To save a result, use --output."
+                    )
+            yield connection.execute(sql)
+        except duckdb.Error as error:
+            raise StackdustError(f"The query failed. {error}") from None
+
+
+def _storable(column: Any) -> Any:
+    """Arrow cannot write an interval to Parquet, but can a duration. A month is 30 days, as in the other formats."""
+    import pyarrow
+
+    if not pyarrow.types.is_interval(column.type):
+        return column
+    durations = [
+        span and timedelta(days=30 * span.months + span.days, microseconds=span.nanoseconds // 1000)
+        for span in column.to_pylist()
+    ]
+    return pyarrow.array(durations, pyarrow.duration("us"))
+
+
+def as_parquet(result: Connection) -> bytes:
+    import pyarrow
+    from pyarrow import parquet
+
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Arrow output on a DB-API result")
+        table: Any = result.to_arrow_table()
+    try:
+        parquet.write_table(pyarrow.table(list(map(_storable, table.columns)), distinct(table.column_names)), content)
+    except pyarrow.ArrowNotImplementedError as error:
+        raise StackdustError(f"Parquet cannot hold a column of the result ({error}). Cast it to VARCHAR.") from None
+    return content.getvalue()

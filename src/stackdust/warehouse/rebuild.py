@@ -1,0 +1,31 @@
+"""Makes everything else in a home again from its archive."""
+
+import shutil
+
+from stackdust.archive.digest_mark import covered, mark_covered
+from stackdust.archive.durable import write_whole
+from stackdust.archive.layout import Home
+from stackdust.archive.ledger import Ledger
+from stackdust.archive.verify import verify
+from stackdust.schemas.errors import StackdustError
+from stackdust.warehouse.refresh import refresh
+
+
+def rebuild(home: Home) -> Ledger:
+    """History and approvals are copied from the archive, not replayed. The caller holds the home."""
+    findings = [finding for finding in verify(home).findings if not finding.startswith("HEAD is missing")]
+    if findings:
+        raise StackdustError(
+            "\n".join(("The archive is not whole, so nothing was rebuilt. Restore it from a backup.", *findings))
+        )
+    ledger = Ledger.read(home)
+    if not ledger.packs:
+        raise StackdustError(f"The archive in {home.root} is empty. Run `stackdust ingest INBOX` first.")
+    shutil.rmtree(home.cache, ignore_errors=True)
+    if not home.methods.exists():
+        # Otherwise the next night would take the lab's rule books to have been removed.
+        for name, text in ledger.rule_books.items():
+            write_whole(home.methods / name.replace("/", "_").replace("\\", "_"), text.encode())
+    if covered(home) is None:
+        mark_covered(home, len(ledger.packs))
+    return refresh(ledger)

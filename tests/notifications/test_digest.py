@@ -1,0 +1,206 @@
+import email
+import email.policy
+import json
+import socket
+import threading
+from datetime import date
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
+
+from stackdust.archive.settings import Digest
+from stackdust.notifications.announce import announce_failure, announce_night
+from stackdust.notifications.digest import compose
+from stackdust.warehouse.connection import reading
+from stackdust.warehouse.decide import decide
+from tests.support import COATING, QUARRY, REFERENCE, published, reference
+
+
+class Mailbox:
+    def __init__(self):
+        self.messages, self.up = [], True
+        self.recipients, self.password, self.goodbye = [], "sesame", "221 Bye"
+
+    async def handle_QUIT(self, server, session, envelope):
+        return self.goodbye
+
+    async def handle_DATA(self, server, session, envelope):
+        if not self.up:
+            return "451 Try again later"
+        if b"unwelcome" in envelope.content:
+            return "554 Content rejected"
+        self.recipients += envelope.rcpt_tos
+        self.messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        return "250 OK"
+
+
+@pytest.fixture
+def mailbox(home, monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    box = Mailbox()
+    server = Controller(
+        box,
+        "127.0.0.1",
+        port,
+        ready_timeout=60,
+        auth_require_tls=False,
+        server_hostname="localhost",
+        authenticator=lambda *call: AuthResult(success=call[-1].password == box.password.encode(), handled=False),
+        data_size_limit=50_000,
+    )
+    server.start()
+    home.root.mkdir(exist_ok=True)
+    home.settings.write_text(
+        f'[email]\nhost = "127.0.0.1"\nport = {port}\nsecurity = "none"\nusername = "night"\nsender = '
+        f'"night@example.org"\nto = ["a@example.org"]'
+    )
+    monkeypatch.setenv("STACKDUST_SMTP_PASSWORD", "sesame")
+    yield box
+    server.stop()
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            status = 413 if "unwelcome" in body["text"] else server.status
+            if status == 200:
+                server.received.append((self.headers["Authorization"], body))
+            self.send_response(status)
+            self.send_header("Location", "/elsewhere")
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    server = HTTPServer(("127.0.0.1", 0), Handler)
+    server.status, server.received = 200, []
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    monkeypatch.setenv("STACKDUST_WEBHOOK_URL", f"http://127.0.0.1:{server.server_port}/secret-path")
+    monkeypatch.setenv("STACKDUST_WEBHOOK_TOKEN", "secret-token")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+def test_a_night_is_announced_by_mail_and_webhook(cli, home, mailbox, webhook):
+    assert cli("ingest", REFERENCE, "--home", home.root)[0] == 0
+    [message], [(authorization, body)] = mailbox.messages, webhook.received
+    assert "3 new or changed" in message["Subject"]
+    assert "30.7 ± 0.6 mg/m³" in message.get_content()
+    assert (authorization, body["failed"], body["sections"][0]["count"]) == ("Bearer secret-token", False, 3)
+    assert not any(
+        secret in path.read_bytes()
+        for path in home.root.rglob("*")
+        if path.is_file()
+        for secret in (b"sesame", b"secret-")
+    )
+
+
+def test_a_failed_night_is_announced(home, mailbox):
+    announce_failure(home, "The inbox cannot be read.")
+    assert ("FAILED" in mailbox.messages[0]["Subject"], "inbox" in mailbox.messages[0].get_content()) == (True, True)
+
+
+@pytest.mark.parametrize("status", [503, 302])
+def test_a_failed_delivery_undoes_nothing_and_is_retried_only_where_it_failed(nights, mailbox, webhook, status):
+    webhook.status = status
+    nights.publish(reference())
+    text = announce_night(nights.home).text
+    assert ("webhook failed" in text, "secret" in text, published(nights.home).verdicts[QUARRY]) == (
+        True,
+        False,
+        "compliant",
+    )
+    webhook.status, mailbox.up = 200, False
+    assert "email failed" in announce_night(nights.home).text
+    mailbox.up = True
+    announce_night(nights.home)
+    assert [QUARRY in body["text"] for _, body in webhook.received] == [True, False, False]
+    assert [QUARRY in message.get_content() for message in mailbox.messages] == [True, False, False]
+    assert not list(nights.home.digests.glob("waiting-*"))
+
+
+def test_faulty_settings_hold_the_digest_back_and_stop_nothing(nights, mailbox):
+    sound = nights.home.settings.read_text()
+    nights.home.settings.write_text(sound.replace("sender", "sneder"))
+    nights.publish(reference())
+    assert "email.s" in announce_night(nights.home).text
+    nights.home.settings.write_text(sound)
+    announce_night(nights.home)
+    assert len(mailbox.messages) == 2
+
+
+def test_the_digest_lists_what_needs_attention(nights):
+    nights.publish(reference())
+    decide(nights.home, "approve", QUARRY, "Ann", None)
+    files = reference(balance_after=("0.07618", "0.09618"), lab=("0.11629", "heavy"))
+    files["periods.csv"] = (
+        "instrument_id,measures,valid_from,valid_to\nSOON,dp,2020-01-01,2020-07-20\nLATER,dp,2020-01-01,2021-01-01\nRENEWED,dp,2020-01-01,2020-07-20\nRENEWED,dp,2020-07-21,2021-07-20\n"
+    )
+    nights.publish(files)
+    with reading(nights.home.warehouse) as connection:
+        sections = {s.key: " ".join(s.lines) for s in compose(connection, 4, date(2020, 7, 1), Digest()).sections}
+    assert sections.pop("calibrations") == "SOON (dp): valid to 2020-07-20"
+    expected = {
+        "verdicts": COATING,
+        "possible_exceedances": QUARRY,
+        "changed_approvals": QUARRY,
+        "overdue": "QUARRY-1",
+        "long_pending": COATING,
+        "problems": "lab.csv, line 4",
+    }
+    assert {key: words for key, words in expected.items() if words in sections[key]} == expected
+
+
+def test_a_night_run_without_the_webhooks_address_keeps_its_digest_for_it(nights, webhook, monkeypatch):
+    announce_failure(nights.home, "The inbox cannot be read.")
+    nights.publish(reference())
+    with monkeypatch.context() as shell:
+        shell.delenv("STACKDUST_WEBHOOK_URL")
+        assert "its digest waits" in announce_night(nights.home).text
+    announce_night(nights.home)
+    assert [QUARRY in body["text"] for _, body in webhook.received] == [False, True, False]
+
+
+def test_a_mail_that_was_taken_is_not_sent_again_when_the_goodbye_fails(home, mailbox):
+    mailbox.goodbye = "421 Shutting down"
+    assert announce_failure(home, "A fault.").sections == []
+    assert (len(mailbox.messages), list(home.digests.glob("waiting-*"))) == (1, [])
+
+
+def test_a_password_may_have_any_letters(home, mailbox, monkeypatch):
+    monkeypatch.setenv("STACKDUST_SMTP_PASSWORD", "hasło")
+    assert "email failed ((535" in announce_failure(home, "A fault.").text
+    mailbox.password = "hasło"
+    announce_failure(home, "Another.")
+    assert len(mailbox.messages) == 2
+
+
+@pytest.mark.parametrize("cause", ["unwelcome", "unwelcome " * 6000], ids=["content", "size"])
+def test_a_refused_digest_does_not_hold_up_later_ones(home, mailbox, webhook, cause):
+    announce_failure(home, cause)
+    text = announce_failure(home, "A fault.").text
+    assert (len(mailbox.messages), len(webhook.received), len(list(home.digests.glob("waiting-*")))) == (1, 1, 1)
+    assert ("email refused" in text, "webhook refused" in text) == (True, True)
+
+
+def test_a_malformed_address_is_named_and_a_semicolon_loses_no_recipient(home, mailbox):
+    sound = home.settings.read_text()
+    home.settings.write_text(sound.replace("a@example.org", "a@"))
+    assert "malformed address" in announce_failure(home, "A fault.").text
+    home.settings.write_text(sound.replace("a@example.org", "a@example.org; b@example.org;"))
+    announce_failure(home, "Another.")
+    assert mailbox.recipients == ["a@example.org", "b@example.org"] * 2
+
+
+def test_a_password_in_the_webhooks_address_is_not_shown(home, monkeypatch):
+    monkeypatch.setenv("STACKDUST_WEBHOOK_URL", "http://night:secret@127.0.0.1/")
+    monkeypatch.setenv("no_proxy", "*")
+    text = announce_failure(home, "A fault.").text
+    assert ("webhook failed" in text, "secret" in text) == (True, False)

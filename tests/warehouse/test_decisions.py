@@ -1,0 +1,189 @@
+import json
+import shutil
+
+import pytest
+
+from stackdust.archive.layout import Home
+from stackdust.schemas.errors import StackdustError
+from stackdust.warehouse import refresh as night
+from stackdust.warehouse.decide import decide
+from stackdust.warehouse.rebuild import rebuild
+from tests.pipelines.crashes import rounded
+from tests.support import COATING, DATA, QUARRY, Case, a_run, edited, files_of, published, reference
+
+FILES = reference()
+RUN_1, AFTER = "quarry/run-1.csv", "quarry/balance-after.csv"
+
+
+def decided(nights, action, target, reason="because"):
+    decide(nights.home, action, target, "A. Reviewer", reason)
+    return published(nights.home)
+
+
+def test_voiding_a_failed_run_settles_a_test_and_reinstating_it_unsettles_it(nights):
+    spoilt = reference(run_1=("leak_post,0.10", "leak_post,0.90"), balance_after=("0.07618", "0.12618"))
+    assert nights.publish(spoilt).verdicts[QUARRY] == "inconclusive"
+    results = decided(nights, "void", f"{QUARRY}/1", "the probe touched the wall")
+    test = results.test()
+    assert (test["verdict"], test["possible_exceedance"], results.run()["status"]) == ("compliant", True, "void")
+    assert test["concentration_mg_m3"] == pytest.approx(32.442, rel=1e-4)
+    results = decided(nights, "reinstate", f"{QUARRY}/1", None)
+    history = [(row["verdict"], row["cause"]) for row in results.rows("result_history", test_id=QUARRY)]
+    assert history[1:] == [
+        ("compliant", f"void {QUARRY}/1 by A. Reviewer"),
+        ("inconclusive", f"reinstate {QUARRY}/1 by A. Reviewer"),
+    ]
+    assert [(row["action"], row["reason"]) for row in results.rows("decisions")] == [
+        ("void", "the probe touched the wall"),
+        ("reinstate", None),
+    ]
+
+
+def test_withdrawing_a_version_brings_back_what_it_replaced(nights):
+    nights.publish(FILES)
+    sha256 = nights.publish({RUN_1: edited(FILES[RUN_1], "99.9,kPa", "999,kPa")}).one("source_files", status="refused")[
+        "sha256"
+    ]
+    results = decided(nights, "withdraw", sha256[:12])
+    assert (results.verdicts[QUARRY], results.problems, results.one("source_files", sha256=sha256)["status"]) == (
+        "compliant",
+        [],
+        "withdrawn",
+    )
+    assert nights.drop({}).results().verdicts[QUARRY] == "compliant"
+    assert decided(nights, "reinstate", RUN_1).verdicts[QUARRY] == "pending"
+
+
+def test_withdrawing_a_path_covers_its_versions_so_far_and_later_bytes_count(nights):
+    nights.drop(FILES).publish({RUN_1: FILES[RUN_1] + b"\n"})
+    assert decided(nights, "withdraw", str(nights.inbox / RUN_1)).test()["sample_runs"] == 1
+    assert nights.drop({}).results().test()["sample_runs"] == 1
+    assert nights.drop({RUN_1: FILES[RUN_1]}).results().test()["sample_runs"] == 2
+
+
+def test_an_approval_holds_until_the_tests_own_values_change_and_stays_readable(nights):
+    nights.publish(FILES)
+    assert decided(nights, "approve", QUARRY).test()["approval"] == "approved"
+    assert len(decided(nights, "approve", QUARRY).rows("approvals")) == 1
+    harmless = {
+        "copy.csv": FILES[RUN_1],
+        "quarry/run-2.csv": b"Our field sheet\n" + edited(FILES["quarry/run-2.csv"], "99.9,kPa", "999,hPa"),
+        "registers/permits.csv": edited(
+            FILES["registers/permits.csv"], "COATING-1,2010-01-01,50", "COATING-1,2010-01-01,40"
+        ),
+    }
+    assert nights.drop(harmless).results().test()["approval"] == "approved"
+    stagnation = edited(FILES["quarry/run-2.csv"], "stagnation,45", "stagnation,46")
+    assert nights.drop({"quarry/run-2.csv": stagnation}).results().test()["approval"] == "changed"
+    assert nights.drop(FILES).results().test()["approval"] == "approved"
+    results = nights.publish({AFTER: edited(FILES[AFTER], "0.07618", "0.12618")})
+    assert (results.test()["approval"], results.verdicts[QUARRY]) == ("changed", "exceeded")
+    assert results.rows("result_history", test_id=QUARRY)[-1]["cause"].startswith(AFTER)
+    results = decided(nights, "approve", QUARRY, "the lab corrected filter 11")
+    first, second = results.rows("approvals")
+    assert (first["verdict"], first["concentration_mg_m3"]) == ("compliant", pytest.approx(30.708, rel=1e-4))
+    assert json.loads(first["snapshot"])["runs"][0]["dust_mass_mg"] == pytest.approx(19.92)
+    assert (second["approval_version"], second["verdict"], results.test()["approval"]) == (2, "exceeded", "approved")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("void", f"{QUARRY}/1"), "reason"),
+        (("withdraw", RUN_1), "reason"),
+        (("void", f"{QUARRY}/9", "--reason", "r"), f"{QUARRY}/blank"),
+        (("withdraw", "nowhere.csv", "--reason", "r"), "source_files"),
+        (("reinstate", f"{QUARRY}/1"), "not void"),
+        (("reinstate", RUN_1), "not withdrawn"),
+        (("approve", "Q-2018-6"), f"nearest are {QUARRY}"),
+    ],
+)
+def test_a_decision_that_cannot_stand_is_not_recorded(cli, reference_home, arguments, words):
+    status, printed = cli("decide", *arguments, "--by", "A", "--home", reference_home.root)
+    assert (status, words in printed, len(list(reference_home.archive.glob("*.zip")))) == (2, True, 2)
+
+
+def everything(home):
+    return {name: rounded(frame) for name, frame in published(home, views=True).tables.items()}
+
+
+def test_a_rebuild_from_the_archive_alone_gives_the_same_tables_history_and_approvals(nights, tmp_path):
+    nights.publish(reference(balance_after=None))
+    (nights.home.root / "methods").mkdir()
+    (nights.home.methods / "ours.toml").write_text('name = "EN 13284-1"\nrules.leak.at_most = 1.1')
+    results = nights.publish(FILES)
+    assert results.rows("result_history", test_id=COATING)[-1]["cause"] == "rule book EN 13284-1"
+    decided(nights, "approve", QUARRY)
+    decided(nights, "void", f"{QUARRY}/2")
+    bare = Home.at(tmp_path / "bare")
+    shutil.copytree(nights.home.archive, bare.archive)
+    rebuild(bare)
+    assert everything(bare) == everything(nights.home)
+    assert (bare.methods / "ours.toml").is_file()
+    next(bare.archive.glob("00000003-*")).unlink()
+    with pytest.raises(StackdustError, match="Pack 3 is missing"):
+        rebuild(bare)
+
+
+def test_a_spoilt_cache_is_made_again(nights):
+    before = nights.publish(FILES).verdicts
+    for path in nights.home.cache.iterdir():
+        path.write_bytes(path.read_bytes()[:5000])
+    assert nights.publish().verdicts == before
+
+
+@pytest.mark.parametrize("fixture", sorted((DATA / "homes").iterdir()), ids=lambda path: path.name)
+def test_a_home_written_by_a_released_main_opens_whole(fixture, tmp_path, cli):
+    home = Home.at(shutil.copytree(fixture, tmp_path / "home"))
+    assert cli("verify", "--home", home.root)[0] == cli("rebuild", "--home", home.root)[0] == 0
+    results = published(home)
+    assert [row["action"] for row in results.rows("decisions")] == ["approve", "void", "approve", "withdraw"]
+    assert [row["verdict"] for row in results.rows("result_history", test_id=QUARRY)] == [
+        "pending",
+        "compliant",
+        "pending",
+        "compliant",
+    ]
+    assert (results.test()["approval"], results.test()["concentration_mg_m3"]) == (
+        "approved",
+        pytest.approx(30.708, rel=1e-4),
+    )
+    assert (results.test(COATING)["approval"], results.run(COATING, "2")["status"]) == ("approved", "void")
+    assert results.check(COATING, "leak")["upper_limit"] == 1.5
+
+
+def test_a_void_run_chooses_neither_the_permit_nor_the_method_nor_the_stack(nights):
+    stray = a_run(30, run="0", start="2009-03-10 09:00", method="EPA 5", stack_id="elsewhere")
+    assert nights.publish(files_of({"t": Case([stray, a_run(60)])})).verdicts["t"] == "pending"
+    assert decided(nights, "void", "t/0").verdicts["t"] == "exceeded"
+
+
+def test_a_file_that_keeps_the_night_from_computing_can_be_withdrawn(nights, monkeypatch):
+    real = night.assess
+
+    def failing(evidence, shelf):
+        assert evidence.files.filter(path="fatal.csv")["withdrawn"].all()
+        return real(evidence, shelf)
+
+    monkeypatch.setattr(night, "assess", failing)
+    nights.drop({**FILES, "fatal.csv": "x"})
+    assert decided(nights, "withdraw", "fatal.csv").verdicts[QUARRY] == "compliant"
+
+
+def test_printed_figures_are_signed_only_where_they_are_all_that_a_test_has(nights):
+    def printed(day, low):
+        rows = [
+            f"{test},t,{day},{run},concentration_mg_m3,{c}" for test in ("old", "t") for run, c in ((1, low), (2, 30))
+        ]
+        mean = f"old,t,{day},,concentration_mg_m3,20"
+        return {"printed.csv": "\n".join(("test_id,stack_id,date,run,quantity,reported", *rows, mean, ""))}
+
+    def approvals(day, low):
+        results = nights.drop(printed(day, low)).results()
+        return [results.test(test)["approval"] for test in ("old", "t")]
+
+    nights.publish(files_of({"t": Case()}) | printed("2019-03-11", 10))
+    for test in ("old", "t"):
+        decide(nights.home, "approve", test, "Ann", None)
+    assert approvals("2019-11-03", 10) == approvals("2019-03-11", 11) == ["changed", "approved"]
+    assert approvals("2019-03-11", 10) == ["approved", "approved"]
