@@ -14,12 +14,12 @@ from stackdust.archive.ledger import Ledger
 from stackdust.archive.lock import writing
 from stackdust.compute.assess import assess
 from stackdust.compute.tables import tables_of
-from stackdust.parsing.parsed_files import read_archive, read_loose
-from stackdust.qa.rule_books import load_shelf
+from stackdust.parsing.parsed_files import parse_archive, parse_loose
+from stackdust.qa.rule_books import load_rule_books
 from stackdust.schemas import inputs
 from stackdust.schemas.tables import TABLES
 from stackdust.schemas.writing import csv_of
-from stackdust.warehouse import refresh as night
+from stackdust.warehouse import refresh
 from stackdust.warehouse.audit import audit
 
 ROOT = Path(__file__).parent.parent
@@ -121,14 +121,14 @@ def as_bytes(files):
 
 
 def results_of(files, books=None, voided=()):
-    evidence = replace(read_loose(as_bytes(files)), voided=dict.fromkeys(voided, "A: a reason"))
-    return Results(tables_of(assess(evidence, load_shelf(books or {}))))
+    parsed = replace(parse_loose(as_bytes(files)), voided=dict.fromkeys(voided, "A: a reason"))
+    return Results(tables_of(assess(parsed, load_rule_books(books or {}))))
 
 
 def run_night(home, inbox):
     """A night with the job's own stages, without Dagster."""
     with writing(home, "a test"):
-        night.refresh(take_in(Ledger.read(home), inbox))
+        refresh.refresh(take_in(Ledger.read(home), inbox))
 
 
 def ingest(home, inbox, views=False):
@@ -149,7 +149,7 @@ class Nights:
 
     def results(self, audited=False):
         ledger = Ledger.read(self.home)
-        drafted = night.draft(ledger, assess(read_archive(ledger), load_shelf(ledger.rule_books)))
+        drafted = refresh.draft(ledger, assess(parse_archive(ledger), load_rule_books(ledger.rule_books)))
         if audited:
             assert audit(drafted.tables, drafted.ingested)["success"].all()
         return Results(drafted.tables)

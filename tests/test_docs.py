@@ -8,9 +8,9 @@ from stackdust.archive.layout import Home
 from stackdust.archive.settings import HomeSettings
 from stackdust.cli.main import app
 from stackdust.parsing.settings import check_settings
-from stackdust.qa.rule_books import load_shelf
+from stackdust.qa.rule_books import load_rule_books
 from stackdust.schemas.toml import parse_toml, validated
-from stackdust.warehouse.connection import reading
+from stackdust.warehouse.connection import open_warehouse
 from tests.manual import PAGES, blocks, commands, follow
 from tests.parsing.helpers import read, said
 from tests.support import ROOT
@@ -46,7 +46,7 @@ def test_the_generated_pages_are_up_to_date():
 
 @pytest.mark.parametrize("sql", examples("warehouse.md", "sql"))
 def test_each_of_the_analysts_queries_finds_something(demo_home, sql):
-    with reading(demo_home.warehouse) as connection:
+    with open_warehouse(demo_home.warehouse) as connection:
         assert connection.execute(sql).fetchall()
 
 
@@ -59,7 +59,7 @@ def test_each_example_file_is_read(text):
 def test_each_example_of_settings_is_sound():
     assert all(check_settings(text) for text in examples("files.md", "toml"))
     assert validated(HomeSettings, parse_toml(*examples("operations.md", "toml"))).email.port == 587
-    assert load_shelf({"ours.toml": examples("methods.md", "toml")[0]}).files == {"Our EN": "methods/ours.toml"}
+    assert load_rule_books({"ours.toml": examples("methods.md", "toml")[0]}).files == {"Our EN": "methods/ours.toml"}
 
 
 def test_every_link_between_pages_leads_somewhere():

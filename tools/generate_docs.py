@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from stackdust.qa.observations import OBSERVATIONS
-from stackdust.qa.rule_books import load_shelf
+from stackdust.qa.rule_books import load_rule_books
 from stackdust.qa.wording import rule_in_words
 from stackdust.schemas import inputs, limits
 from stackdust.schemas.tables import TABLES
@@ -69,7 +69,7 @@ def fields_page():
 
 
 def rules_page():
-    books = sorted(load_shelf({}).books.values(), key=lambda book: book.name)
+    books = sorted(load_rule_books({}).books.values(), key=lambda book: book.name)
     constants = [
         (f"`{name}`", *(value if (value := getattr(b.constants, name)) is not None else "" for b in books))
         for name in type(books[0].constants).model_fields

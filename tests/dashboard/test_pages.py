@@ -15,7 +15,7 @@ from stackdust.dashboard.filters import stack_address
 from stackdust.dashboard.filters import test_address as address_of
 from stackdust.dashboard.listings import LISTINGS
 from stackdust.schemas.errors import StackdustError
-from stackdust.warehouse.connection import reading
+from stackdust.warehouse.connection import open_warehouse
 from tests.support import QUARRY, Case, a_permit, a_run, files_of, reference
 
 
@@ -50,7 +50,7 @@ def test_filters_search_and_paging_live_in_the_address(client):
 
 def test_the_sql_shown_gives_the_rows_shown_and_downloaded(client, demo_home):
     shown = table(client, "/tests?verdict=exceeded", "tests")
-    with reading(demo_home.warehouse) as connection:
+    with open_warehouse(demo_home.warehouse) as connection:
         expected = [row[0] for row in connection.execute(shown["sql"]).fetchall()]
     assert html.escape(shown["sql"]).replace("&#x27;", "&#39;") in client.get("/tests?verdict=exceeded").text
     assert [row["test_id"] for row in client.get("/data/tests.json?verdict=exceeded").json()] == expected

@@ -4,8 +4,8 @@ import pytest
 
 from stackdust.compute.assess import assess
 from stackdust.metrology.monte_carlo import Simulation, simulate
-from stackdust.parsing.parsed_files import read_loose
-from stackdust.qa.rule_books import load_shelf
+from stackdust.parsing.parsed_files import parse_loose
+from stackdust.qa.rule_books import load_rule_books
 from tests.support import Case, a_blank, a_permit, a_run, calibration, exact_but, files_of
 
 
@@ -26,7 +26,7 @@ CASES = {
 
 @pytest.fixture(scope="module")
 def simulation():
-    assessment = assess(read_loose(files_of(CASES)), load_shelf({}))
+    assessment = assess(parse_loose(files_of(CASES)), load_rule_books({}))
 
     def of(name, limit=None, **options):
         run = assessment.checked.samples.filter(test_id=name).row(0, named=True)

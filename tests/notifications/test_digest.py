@@ -13,7 +13,7 @@ from aiosmtpd.smtp import AuthResult
 from stackdust.archive.settings import Digest
 from stackdust.notifications.announce import announce_failure, announce_night
 from stackdust.notifications.digest import compose
-from stackdust.warehouse.connection import reading
+from stackdust.warehouse.connection import open_warehouse
 from stackdust.warehouse.decide import decide
 from tests.support import COATING, QUARRY, REFERENCE, published, reference
 
@@ -144,7 +144,7 @@ def test_the_digest_lists_what_needs_attention(nights):
         "instrument_id,measures,valid_from,valid_to\nSOON,dp,2020-01-01,2020-07-20\nLATER,dp,2020-01-01,2021-01-01\nRENEWED,dp,2020-01-01,2020-07-20\nRENEWED,dp,2020-07-21,2021-07-20\n"
     )
     nights.publish(files)
-    with reading(nights.home.warehouse) as connection:
+    with open_warehouse(nights.home.warehouse) as connection:
         sections = {s.key: " ".join(s.lines) for s in compose(connection, 4, date(2020, 7, 1), Digest()).sections}
     assert sections.pop("calibrations") == "SOON (dp): valid to 2020-07-20"
     expected = {

@@ -10,8 +10,8 @@ import zipfile
 
 from stackdust.compute.assess import assess
 from stackdust.compute.tables import tables_of
-from stackdust.parsing.parsed_files import read_loose
-from stackdust.qa.rule_books import load_shelf
+from stackdust.parsing.parsed_files import parse_loose
+from stackdust.qa.rule_books import load_rule_books
 from stackdust.warehouse.audit import Ingested, audit
 from tests.parsing.helpers import FILES, UNTIDY, xls
 from tests.parsing.test_locales import KINDS, as_excel_holds_it
@@ -116,15 +116,15 @@ def fuzz_once(seed, count):
             own = re.sub(rb"(?m)(^|_id,)(A?1[123]|007),", rb"\1\2-%d," % n, own)
             apart[f"{n}/{path}"] = _mutated(own, rng) if path in spoilt else own
     for files in (mutants, apart):
-        evidence = read_loose(files)
-        tables = tables_of(assess(evidence, load_shelf({})))
+        parsed = parse_loose(files)
+        tables = tables_of(assess(parsed, load_rule_books({})))
         crashes = tables["problems"].filter(tables["problems"]["message"].str.starts_with("stackdust failed"))
         assert crashes.is_empty(), (
             seed,
             [(row["message"], files[row["path"]][:2000]) for row in crashes.head(3).to_dicts()],
         )
         ingested = Ingested(
-            set(evidence.files.select("path", "sha256").rows()), evidence.records["runs"].select("test_id", "run")
+            set(parsed.files.select("path", "sha256").rows()), parsed.records["runs"].select("test_id", "run")
         )
         findings = audit(tables, ingested)
         assert findings["success"].all(), (seed, findings.filter(success=False).rows())

@@ -7,7 +7,7 @@ import polars as pl
 import xlsxwriter
 import xlwt
 
-from stackdust.parsing.parsed_files import read_loose
+from stackdust.parsing.parsed_files import parse_loose
 from tests.support import DATA, as_bytes, files_in, reference
 
 UNTIDY = DATA / "untidy"
@@ -16,7 +16,7 @@ RUN_1, AFTER = FILES["quarry/run-1.csv"].decode(), FILES["quarry/balance-after.c
 
 
 def read(content, name="file.csv", settings=None):
-    return read_loose(as_bytes({name: content, **({"stackdust.toml": settings} if settings else {})})).records
+    return parse_loose(as_bytes({name: content, **({"stackdust.toml": settings} if settings else {})})).records
 
 
 def errors(records):
@@ -26,7 +26,7 @@ def errors(records):
 def said(records):
     """What was understood, without where it stood."""
     kinds = ("runs", "points", "weighings", "stacks", "permits", "instruments", "operating_hours", "reported_results")
-    places = ("source", "source_line", "run_line", "field_lines", "balance_line")
+    places = ("sheet_id", "source_line", "run_line", "field_lines", "balance_line")
     frames = {kind: records[kind].drop(places, strict=False) for kind in kinds}
     return {
         kind: frame.with_columns(pl.col(pl.Float64).round_sig_figs(10)).rows()

@@ -16,7 +16,7 @@ from stackdust.demo.estate import estate
 from stackdust.demo.files import write_inbox
 from stackdust.parsing import cluster, workers
 from stackdust.pipelines import job
-from stackdust.warehouse.refresh import Night
+from stackdust.warehouse.refresh import PipelineRun
 from tests.pipelines.crashes import state
 from tests.support import QUARRY, REFERENCE, Nights, assert_same_results, ingest, published, reference
 
@@ -63,7 +63,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_tables_of_a_local_run(dask, hom
             told.append(stage)
             started[0].kill()
 
-    job.ingest(Night(home, inbox, kill_a_worker_midway, cluster.on_cluster(address)))
+    job.ingest(PipelineRun(home, inbox, kill_a_worker_midway, cluster.on_cluster(address)))
     ingest(local := Home.at(tmp_path / "local"), inbox)
     assert (len(told) > 10, started[0].poll() is not None, state(home) == state(local)) == (True, True, True)
 

@@ -6,7 +6,7 @@ from datetime import time
 import openpyxl
 import pytest
 
-from stackdust.parsing.parsed_files import read_loose
+from stackdust.parsing.parsed_files import parse_loose
 from tests.parsing.helpers import RUN_1, errors, read, said, xls, xlsx
 
 LEAK = "leak_pre,0.09,L/min"
@@ -90,7 +90,7 @@ def test_an_id_may_spell_a_field(name, word):
         others + own + table,
         others + table + own,
     )
-    records = read_loose({f"{n}.csv": sheet.encode() for n, sheet in enumerate(sheets)}).records
+    records = parse_loose({f"{n}.csv": sheet.encode() for n, sheet in enumerate(sheets)}).records
     assert (errors(records), records["runs"][name].to_list()) == ([], [word] * len(sheets))
 
 

@@ -258,7 +258,7 @@ def test_the_nearest_settings_win_key_by_key():
 def test_faulty_settings_refuse_the_files_under_them(settings, key):
     records = read(RUN_1, settings=settings)
     assert (said(records), [key in message for _, _, message in errors(records)]) == ({}, [True, True])
-    assert records["mentions"]["test_id"].drop_nulls().to_list() == ["Q-2018-06"]
+    assert records["named_ids"]["test_id"].drop_nulls().to_list() == ["Q-2018-06"]
 
 
 def test_changing_the_settings_reads_the_files_under_them_again(nights):

@@ -41,7 +41,7 @@ def test_an_error_cell_or_an_uncomputed_formula_is_no_blank(cell, words):
 
 def test_a_bad_sheet_costs_only_itself():
     records = read(xlsx(Good=[HEADER, ["A", "pre", 0.5]], Bad=[HEADER, ["B", "pre", "heavy"]]), "lab.xlsx")
-    assert (records["weighings"]["item_id"].to_list(), records["mentions"]["item_id"].to_list()) == (["A"], ["B"])
+    assert (records["weighings"]["item_id"].to_list(), records["named_ids"]["item_id"].to_list()) == (["A"], ["B"])
 
 
 OWN_FORM = """

@@ -12,7 +12,7 @@ from pathlib import Path
 from stackdust.archive.layout import Home
 from stackdust.archive.verify import verify
 from stackdust.pipelines import job
-from stackdust.warehouse.refresh import Night
+from stackdust.warehouse.refresh import PipelineRun
 from tests.support import published, reference, run_night, write
 
 _OF_THE_NIGHT = ("changed_at", "first_seen_at", "change_id", "ingestion_id")
@@ -63,7 +63,7 @@ class SecondNight:
 def whole_night(home, inbox, started=None):
     if started:
         started.send(None)
-    job.ingest(Night(home, inbox))
+    job.ingest(PipelineRun(home, inbox))
 
 
 def kill_nights(folder, count, seed):

@@ -21,12 +21,12 @@ from stackdust.assets import faults
 from stackdust.pipelines.automation import Deployment, definitions, new_files
 from stackdust.pipelines.job import JOB, core_definitions
 from stackdust.warehouse import refresh as stages
-from stackdust.warehouse.refresh import Night
+from stackdust.warehouse.refresh import PipelineRun
 from tests.support import BOILER, COATING, QUARRY, REFERENCE, published, reference, stackdust, write
 
 
 def run_job(home, inbox):
-    job = core_definitions(ResourceDefinition.hardcoded_resource(Night(home, inbox))).resolve_job_def(JOB)
+    job = core_definitions(ResourceDefinition.hardcoded_resource(PipelineRun(home, inbox))).resolve_job_def(JOB)
     return job.execute_in_process(run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}})
 
 

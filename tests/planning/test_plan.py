@@ -6,8 +6,8 @@ import pytest
 from stackdust.archive.layout import Home
 from stackdust.planning.basis import basis_of, find_stack
 from stackdust.planning.plan import plan
-from stackdust.qa.rule_books import load_shelf
-from stackdust.warehouse.connection import reading
+from stackdust.qa.rule_books import load_rule_books
+from stackdust.warehouse.connection import open_warehouse
 from tests.support import Case, a_permit, exact_but, files_of, ingest, write
 
 
@@ -22,9 +22,9 @@ def planned(tmp_path_factory):
     ingest(home, write(folder / "inbox", files_of(cases)))
 
     def make(stack, **options):
-        with reading(home.warehouse) as connection:
+        with open_warehouse(home.warehouse) as connection:
             basis = basis_of(connection, find_stack(connection, stack, None), None, [])
-        return plan(basis, load_shelf({}), date(2021, 1, 1), **options)
+        return plan(basis, load_rule_books({}), date(2021, 1, 1), **options)
 
     return make
 

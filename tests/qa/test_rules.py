@@ -3,7 +3,7 @@
 import pytest
 from iapws import IAPWS95
 
-from stackdust.qa.rule_books import load_shelf
+from stackdust.qa.rule_books import load_rule_books
 from tests.support import Case, a_blank, a_permit, a_run, calibration, exact_but, judged, weighed
 
 EN, ISO, EPA5, EPA17, CN, HJ = "EN 13284-1", "ISO 9096", "EPA 5", "EPA 17", "CN low concentration", "HJ 836"
@@ -444,7 +444,7 @@ def test_a_rule_passes_fails_and_knows_what_it_cannot_assess(results, rule, meth
 
 
 def test_the_books_have_exactly_the_rules_that_are_tested():
-    in_books = {(rule, book.name) for book in load_shelf({}).books.values() for rule in book.rules}
+    in_books = {(rule, book.name) for book in load_rule_books({}).books.values() for rule in book.rules}
     assert in_books == {(rule, method) for rule, method, _ in CASES}
 
 

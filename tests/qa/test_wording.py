@@ -1,11 +1,11 @@
 import pytest
 
-from stackdust.qa.rule_books import load_shelf
+from stackdust.qa.rule_books import load_rule_books
 from stackdust.qa.wording import exemption, rule_in_words, sentence
 
 
 def rule(book, name):
-    return next(b for b in load_shelf({}).books.values() if b.name == book).rules[name]
+    return next(b for b in load_rule_books({}).books.values() if b.name == book).rules[name]
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import pytest
 
 from stackdust.reports.document import Steps
 from stackdust.reports.explain import explanation
-from stackdust.warehouse.connection import reading
-from stackdust.warehouse.snapshots import dossier_of
+from stackdust.warehouse.connection import open_warehouse
+from stackdust.warehouse.snapshots import read_snapshot
 from tests.support import (
     BOILER,
     COATING,
@@ -20,9 +20,9 @@ from tests.support import (
 )
 
 
-def dossier(home, test_id):
-    with reading(home.warehouse) as connection:
-        return dossier_of(connection, test_id)
+def snapshot(home, test_id):
+    with open_warehouse(home.warehouse) as connection:
+        return read_snapshot(connection, test_id)
 
 
 def test_the_trail_leads_from_file_and_line_to_the_verdict(cli, reference_home):
@@ -49,7 +49,7 @@ def test_the_trail_leads_from_file_and_line_to_the_verdict(cli, reference_home):
 def test_every_printed_formula_gives_its_printed_result(reference_home, test_id):
     steps = [
         step
-        for block in explanation(dossier(reference_home, test_id))
+        for block in explanation(snapshot(reference_home, test_id))
         if isinstance(block, Steps)
         for step in block.steps
         if step.numbers

@@ -5,7 +5,7 @@ import pytest
 
 from stackdust.archive.layout import Home
 from stackdust.schemas.errors import StackdustError
-from stackdust.warehouse import refresh as night
+from stackdust.warehouse import refresh
 from stackdust.warehouse.decide import decide
 from stackdust.warehouse.rebuild import rebuild
 from tests.pipelines.crashes import rounded
@@ -159,13 +159,13 @@ def test_a_void_run_chooses_neither_the_permit_nor_the_method_nor_the_stack(nigh
 
 
 def test_a_file_that_keeps_the_night_from_computing_can_be_withdrawn(nights, monkeypatch):
-    real = night.assess
+    real = refresh.assess
 
-    def failing(evidence, shelf):
-        assert evidence.files.filter(path="fatal.csv")["withdrawn"].all()
-        return real(evidence, shelf)
+    def failing(parsed, rule_books):
+        assert parsed.files.filter(path="fatal.csv")["withdrawn"].all()
+        return real(parsed, rule_books)
 
-    monkeypatch.setattr(night, "assess", failing)
+    monkeypatch.setattr(refresh, "assess", failing)
     nights.drop({**FILES, "fatal.csv": "x"})
     assert decided(nights, "withdraw", "fatal.csv").verdicts[QUARRY] == "compliant"
 

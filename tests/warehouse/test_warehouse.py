@@ -12,12 +12,11 @@ from polars import col
 
 from stackdust.compute.assess import assess
 from stackdust.compute.tables import tables_of
-from stackdust.parsing.parsed_files import read_loose
-from stackdust.qa.rule_books import load_shelf
+from stackdust.parsing.parsed_files import parse_loose
+from stackdust.qa.rule_books import load_rule_books
 from stackdust.schemas.errors import StackdustError
-from stackdust.warehouse import refresh as night
 from stackdust.warehouse.audit import Ingested, audit
-from stackdust.warehouse.connection import reading
+from stackdust.warehouse.connection import open_warehouse
 from tests.support import BOILER, QUARRY, published, reference
 
 
@@ -71,11 +70,11 @@ BROKEN = {
 
 @pytest.fixture(scope="module")
 def sound():
-    evidence = read_loose(reference())
+    parsed = parse_loose(reference())
     ingested = Ingested(
-        set(evidence.files.select("path", "sha256").rows()), evidence.records["runs"].select("test_id", "run")
+        set(parsed.files.select("path", "sha256").rows()), parsed.records["runs"].select("test_id", "run")
     )
-    return tables_of(assess(evidence, load_shelf({}))), ingested
+    return tables_of(assess(parsed, load_rule_books({}))), ingested
 
 
 @pytest.mark.parametrize("says", BROKEN)
@@ -88,7 +87,7 @@ def test_a_failed_audit_keeps_the_old_warehouse(nights, monkeypatch):
     nights.publish(reference(run_2=None))
     before = nights.home.warehouse.read_bytes()
     monkeypatch.setattr(
-        night, "tables_of", lambda assessment: (tables := tables_of(assessment)) | cut("uncertainty_budget")(tables)
+        refresh, "tables_of", lambda assessment: (tables := tables_of(assessment)) | cut("uncertainty_budget")(tables)
     )
     with pytest.raises(StackdustError, match="shares add up to 100"):
         nights.publish(reference())
@@ -171,7 +170,7 @@ def test_parquet_takes_intervals_and_repeated_names_and_says_what_it_cannot_take
 
 
 def test_ctrl_c_during_a_query_is_an_interrupt_and_not_a_fault(reference_home):
-    with pytest.raises(KeyboardInterrupt), reading(reference_home.warehouse):
+    with pytest.raises(KeyboardInterrupt), open_warehouse(reference_home.warehouse):
         raise RuntimeError("Query interrupted")
 
 

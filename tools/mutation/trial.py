@@ -41,8 +41,8 @@ def _remembered(function, folder, key):
 
 def _prepare(mutant, cache):
     """Reading and linking hold no fault and take half of the time, so each inbox goes through them once."""
-    from stackdust.parsing import parsed_files as evidence
-    from stackdust.staging import stage as link
+    from stackdust.parsing import parsed_files
+    from stackdust.staging import stage
 
     gc.freeze()  # Each run of pytest would otherwise walk all that the libraries hold.
     silence = os.open(os.devnull, os.O_WRONLY)
@@ -50,9 +50,9 @@ def _prepare(mutant, cache):
         os.dup2(silence, stream.fileno())
     if mutant:
         _plant(mutant)
-    evidence.read_loose = _remembered(evidence.read_loose, cache, lambda *files: files)
-    link.link = _remembered(
-        link.link,
+    parsed_files.parse_loose = _remembered(parsed_files.parse_loose, cache, lambda *files: files)
+    stage.stage = _remembered(
+        stage.stage,
         cache,
         lambda read, books: (read.files.drop("first_seen_at").rows(), read.skipped, read.voided, books.rows()),
     )

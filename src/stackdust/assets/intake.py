@@ -8,17 +8,17 @@ from dagster import AssetExecutionContext, AssetMaterialization, Output, Resourc
 from stackdust.archive.ledger import Ledger
 from stackdust.assets.describe import described
 from stackdust.assets.faults import retrying_passing_faults
-from stackdust.parsing.parsed_files import Evidence, read_archive
-from stackdust.qa.rule_books import Shelf, load_shelf
-from stackdust.staging.stage import Linked, link
+from stackdust.parsing.parsed_files import ParsedFiles, parse_archive
+from stackdust.qa.rule_books import RuleBooks, load_rule_books
+from stackdust.staging.stage import Staged, stage
 from stackdust.warehouse import audit
 from stackdust.warehouse import refresh as stages
 from stackdust.warehouse.publish import publish
-from stackdust.warehouse.refresh import Night
+from stackdust.warehouse.refresh import PipelineRun
 
 
 @asset(group_name="intake", kinds={"zip"}, output_required=False, dagster_type=Ledger)  # type: ignore[call-overload, untyped-decorator]
-def archive(context: AssetExecutionContext, night: ResourceParam[Night]) -> Iterator[Output[Ledger]]:
+def archive(context: AssetExecutionContext, night: ResourceParam[PipelineRun]) -> Iterator[Output[Ledger]]:
     """Every file's bytes, kept for good. When nothing has changed the night ends here, with the ingestion recorded."""
     night.tell("Archiving the inbox")
     with retrying_passing_faults():
@@ -35,27 +35,27 @@ def archive(context: AssetExecutionContext, night: ResourceParam[Night]) -> Iter
 
 
 @asset(group_name="intake", kinds={"polars", "pandera"})
-def records(archive: Ledger, night: ResourceParam[Night]) -> Output[Evidence]:
+def records(archive: Ledger, night: ResourceParam[PipelineRun]) -> Output[ParsedFiles]:
     """What each file says, in our units and validated with pandera. A refused file leaves only its problems."""
     night.tell("Reading files")
     with retrying_passing_faults():
-        evidence = read_archive(archive, night.reading_progress, night.mapper)
-    counts = {name: len(frame) for name, frame in evidence.records.items()}
-    return Output(evidence, metadata={**described(evidence.records["runs"], "run_inputs"), **counts})
+        parsed = parse_archive(archive, night.report_parsing, night.mapper)
+    counts = {name: len(frame) for name, frame in parsed.records.items()}
+    return Output(parsed, metadata={**described(parsed.records["runs"], "run_inputs"), **counts})
 
 
 @asset(group_name="intake", kinds={"toml"})
-def rule_books(archive: Ledger) -> Output[Shelf]:
+def rule_books(archive: Ledger) -> Output[RuleBooks]:
     """Each method's constants and rules: the built-in books and the lab's own."""
-    shelf = load_shelf(archive.rule_books)
-    names = pl.DataFrame({"method": [book.name for book in shelf.books.values()]})
-    return Output(shelf, metadata={**described(names, "rule_books"), "refused": len(shelf.faulty)})
+    rule_books = load_rule_books(archive.rule_books)
+    names = pl.DataFrame({"method": [book.name for book in rule_books.books.values()]})
+    return Output(rule_books, metadata={**described(names, "rule_books"), "refused": len(rule_books.faulty)})
 
 
 @asset(group_name="intake", kinds={"polars"})
-def linked_runs(records: Evidence, rule_books: Shelf, night: ResourceParam[Night]) -> Output[Linked]:
+def linked_runs(records: ParsedFiles, rule_books: RuleBooks, night: ResourceParam[PipelineRun]) -> Output[Staged]:
     """The runs that count, each with its points, weighings, stack, permit and calibrations."""
     night.tell("Linking runs, weighings and permits")
     audit.preload()
-    linked = link(records, rule_books.constants())
-    return Output(linked, metadata=described(linked.runs, "run_inputs"))
+    staged = stage(records, rule_books.constants())
+    return Output(staged, metadata=described(staged.runs, "run_inputs"))

@@ -11,25 +11,25 @@ from stackdust.assets.describe import described
 from stackdust.assets.faults import retrying_passing_faults
 from stackdust.compute.assess import Assessment, Checked, Propagated
 from stackdust.compute.measure import Measured
-from stackdust.parsing.parsed_files import Evidence
-from stackdust.qa.rule_books import Shelf
-from stackdust.staging.stage import Linked
+from stackdust.parsing.parsed_files import ParsedFiles
+from stackdust.qa.rule_books import RuleBooks
+from stackdust.staging.stage import Staged
 from stackdust.warehouse import refresh as stages
 from stackdust.warehouse.audit import audit as run_audit
-from stackdust.warehouse.refresh import Draft, Night
+from stackdust.warehouse.refresh import Draft, PipelineRun
 
 
 @asset(group_name="publishing", kinds={"polars"})
 def tables(
     archive: Ledger,
-    records: Evidence,
-    rule_books: Shelf,
-    linked_runs: Linked,
+    records: ParsedFiles,
+    rule_books: RuleBooks,
+    linked_runs: Staged,
     run_results: Measured,
     budgets: Propagated,
     qa_checks: Checked,
     verdicts: pl.DataFrame,
-    night: ResourceParam[Night],
+    night: ResourceParam[PipelineRun],
 ) -> Output[Draft]:
     """The warehouse's tables, with the history of results and the state of each approval."""
     night.tell("Laying out the tables")
@@ -41,7 +41,7 @@ def tables(
 
 
 @asset(group_name="publishing", kinds={"greatexpectations"})
-def audit(tables: Draft, night: ResourceParam[Night]) -> Output[pl.DataFrame]:
+def audit(tables: Draft, night: ResourceParam[PipelineRun]) -> Output[pl.DataFrame]:
     """Great Expectations' findings on our own invariants. Only these can stop a publish."""
     night.tell("Auditing")
     findings = run_audit(tables.tables, tables.ingested)
@@ -55,7 +55,7 @@ def audit(tables: Draft, night: ResourceParam[Night]) -> Output[pl.DataFrame]:
         fail_window=STALE_AFTER, warn_window=STALE_AFTER - timedelta(hours=10)
     ),
 )
-def warehouse(tables: Draft, audit: pl.DataFrame, night: ResourceParam[Night]) -> MaterializeResult[None]:
+def warehouse(tables: Draft, audit: pl.DataFrame, night: ResourceParam[PipelineRun]) -> MaterializeResult[None]:
     """warehouse.duckdb, built aside and swapped into place."""
     night.tell("Publishing")
     with retrying_passing_faults():

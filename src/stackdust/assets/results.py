@@ -8,14 +8,14 @@ from dagster import AssetCheckResult, AssetCheckSeverity, AssetCheckSpec, Output
 from stackdust.assets.describe import described
 from stackdust.compute.assess import Checked, Propagated, check, failed_runs, judge, propagate
 from stackdust.compute.measure import Measured, measure
-from stackdust.qa.rule_books import Shelf, load_shelf
-from stackdust.staging.stage import Linked
-from stackdust.warehouse.refresh import Night
+from stackdust.qa.rule_books import RuleBooks, load_rule_books
+from stackdust.staging.stage import Staged
+from stackdust.warehouse.refresh import PipelineRun
 
 _INVALIDATING = list(
     dict.fromkeys(
         name
-        for book in load_shelf({}).books.values()
+        for book in load_rule_books({}).books.values()
         for name, rule in book.rules.items()
         if rule.severity == "invalidates"
     )
@@ -25,7 +25,7 @@ _RUNS_NAMED = 200
 
 
 @asset(group_name="results", kinds={"polars"})
-def run_results(linked_runs: Linked, night: ResourceParam[Night]) -> Output[Measured]:
+def run_results(linked_runs: Staged, night: ResourceParam[PipelineRun]) -> Output[Measured]:
     """Volumes, flows, masses and concentrations of every run, blank and survey."""
     night.tell("Computing results")
     measured = measure(linked_runs)
@@ -33,7 +33,7 @@ def run_results(linked_runs: Linked, night: ResourceParam[Night]) -> Output[Meas
 
 
 @asset(group_name="results", kinds={"polars"})
-def budgets(linked_runs: Linked, run_results: Measured, night: ResourceParam[Night]) -> Output[Propagated]:
+def budgets(linked_runs: Staged, run_results: Measured, night: ResourceParam[PipelineRun]) -> Output[Propagated]:
     """Each input's share of each run's uncertainty."""
     night.tell("Propagating uncertainty")
     propagated = propagate(linked_runs, run_results)
@@ -53,7 +53,11 @@ def budgets(linked_runs: Linked, run_results: Measured, night: ResourceParam[Nig
     ],
 )
 def qa_checks(
-    linked_runs: Linked, run_results: Measured, budgets: Propagated, rule_books: Shelf, night: ResourceParam[Night]
+    linked_runs: Staged,
+    run_results: Measured,
+    budgets: Propagated,
+    rule_books: RuleBooks,
+    night: ResourceParam[PipelineRun],
 ) -> Iterator[Output[Checked] | AssetCheckResult]:
     """Each rule of each run's method, and the run's status. A failed rule is data, and stops nothing."""
     night.tell("Applying the QA rules")
@@ -68,7 +72,7 @@ def qa_checks(
 
 
 @asset(group_name="results", kinds={"polars"})
-def verdicts(linked_runs: Linked, budgets: Propagated, qa_checks: Checked) -> Output[pl.DataFrame]:
+def verdicts(linked_runs: Staged, budgets: Propagated, qa_checks: Checked) -> Output[pl.DataFrame]:
     """Each test's mean, its uncertainty and its verdict against the permit."""
     tests = judge(linked_runs, budgets, qa_checks)
     return Output(tests, metadata={**described(tests, "tests"), **dict(tests["verdict"].value_counts().iter_rows())})

@@ -16,6 +16,6 @@ def check(paths: Annotated[list[Path], typer.Argument(help="Files or folders.")]
     from stackdust.warehouse import preview
 
     checked = preview.check(paths, Home.at(home))
-    show_blocks(understood(checked.evidence, checked.tables))
+    show_blocks(understood(checked.parsed, checked.tables))
     if "error" in checked.tables["problems"]["severity"]:
         raise typer.Exit(PROBLEMS_FOUND)

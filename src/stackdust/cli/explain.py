@@ -21,9 +21,9 @@ def explain(
     from stackdust.cli.blocks import show_blocks
     from stackdust.metrology.monte_carlo import SEED
     from stackdust.reports.explain import explanation
-    from stackdust.warehouse.connection import reading
-    from stackdust.warehouse.snapshots import dossier_of
+    from stackdust.warehouse.connection import open_warehouse
+    from stackdust.warehouse.snapshots import read_snapshot
 
-    with reading(Home.at(home).warehouse) as connection:
-        dossier = dossier_of(connection, test_id)
-    show_blocks(explanation(dossier, run, monte_carlo, SEED if seed is None else seed))
+    with open_warehouse(Home.at(home).warehouse) as connection:
+        snapshot = read_snapshot(connection, test_id)
+    show_blocks(explanation(snapshot, run, monte_carlo, SEED if seed is None else seed))

@@ -39,9 +39,9 @@ def ingest(
     with _progress() as tell:
         from stackdust.parsing.cluster import on_cluster
         from stackdust.pipelines import job
-        from stackdust.warehouse.refresh import Night
+        from stackdust.warehouse.refresh import PipelineRun
 
-        digest = job.ingest(Night(own, inbox, tell, on_cluster(scheduler) if scheduler else None), wait, note)
+        digest = job.ingest(PipelineRun(own, inbox, tell, on_cluster(scheduler) if scheduler else None), wait, note)
     show(f"{digest.text}\nPublished {own.warehouse}")
     if strict and digest.errors:
         raise typer.Exit(PROBLEMS_FOUND)

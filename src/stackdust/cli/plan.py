@@ -44,8 +44,8 @@ def plan(
     from stackdust.planning import plan as planning
     from stackdust.planning.basis import basis_of, find_stack
     from stackdust.planning.sheet import plan_sheet
-    from stackdust.qa.rule_books import load_shelf
-    from stackdust.warehouse.connection import reading
+    from stackdust.qa.rule_books import load_rule_books
+    from stackdust.warehouse.connection import open_warehouse
 
     own = Home.at(home)
     flows = _numbers(pump, "--pump", "10-35", 2000) if pump else planning.PUMP_L_MIN
@@ -53,7 +53,7 @@ def plan(
         raise StackdustError(f"--pump is {pump!r}; expected the lowest and the highest flow, such as 10-35.")
     sizes = _numbers(nozzles, "--nozzles", "6,8,10", 60) if nozzles else planning.NOZZLES_MM
     named = [name.strip() for name in instruments.replace(";", ",").split(",") if name.strip()]
-    with reading(own.warehouse) as connection:
+    with open_warehouse(own.warehouse) as connection:
         basis = basis_of(connection, find_stack(connection, stack_id, site), method, named)
-    shelf = load_shelf(lab_rule_books(own))
-    show_blocks(plan_sheet(planning.plan(basis, shelf, now().date(), sizes, (min(flows), max(flows)), expected)))
+    rule_books = load_rule_books(lab_rule_books(own))
+    show_blocks(plan_sheet(planning.plan(basis, rule_books, now().date(), sizes, (min(flows), max(flows)), expected)))

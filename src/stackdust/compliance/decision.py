@@ -17,12 +17,12 @@ def _subtracted(uncertainty: pl.Expr, limit: pl.Expr) -> pl.Expr:
     return pl.min_horizontal(uncertainty, limit * col("max_uncertainty_pct") / 100)
 
 
-def rank(result: pl.Expr, uncertainty: pl.Expr, limit: pl.Expr, sound: pl.Expr) -> pl.Expr:
-    """NULL without a limit. A pass may lean on an uncertainty only if that is `sound`."""
+def rank(result: pl.Expr, uncertainty: pl.Expr, limit: pl.Expr, complete: pl.Expr) -> pl.Expr:
+    """NULL without a limit. A pass may lean on an uncertainty only if that is `complete`."""
     within = at_most(result, limit)
     with_added = at_most(result + uncertainty, limit)
     with_subtracted = at_most(result - _subtracted(uncertainty, limit), limit)
-    trusted = uncertainty.is_not_null() & sound
+    trusted = uncertainty.is_not_null() & complete
     exceeded = (
         pl.when(_RULE == "simple")
         .then(~within)

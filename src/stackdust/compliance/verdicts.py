@@ -7,7 +7,7 @@ from polars import col
 
 from stackdust.compliance.decision import COMPLIANT, INCONCLUSIVE, RANK_NAMES
 from stackdust.compliance.limits import ABOVE_A_LIMIT, NAMED_RANK, worst
-from stackdust.compliance.worst_case import hidden_breaches
+from stackdust.compliance.worst_case import find_worst_cases
 from stackdust.metrology.budgets import uncertainty_of_means
 from stackdust.qa.status import VALID
 from stackdust.schemas.expressions import whole_mean
@@ -47,7 +47,7 @@ def judge_tests(tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame)
         means.drop("moisture_uncertainty_pct"),
         waiting.select("test_id", waiting=pl.format("Run {} is pending: {}.", "run", "status_reason")),
         worst(valid, means).select("test_id", "rank", "reason", pct_of_limit="highest_pct"),
-        hidden_breaches(tests, samples, means, terms),
+        find_worst_cases(tests, samples, means, terms),
     ):
         tests = tests.join(part, on="test_id", how="left", maintain_order="left")
     tests = tests.with_columns(
@@ -58,7 +58,7 @@ def judge_tests(tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame)
     too_few = pl.format(
         "Valid sample runs: {} of {}, and the test needs {}.", "valid_runs", "sample_runs", "runs_needed"
     )
-    unregistered = pl.when(col("stack_origin").is_null()).then(
+    unregistered = pl.when(col("stack_sheet_version").is_null()).then(
         pl.format(", and stack {} is not registered", "stack_id")
     )
     no_permit = pl.format("No permit is in force on {}{}.", "tested_on", unregistered.fill_null(""))

@@ -12,9 +12,9 @@ from stackdust.staging.runs import COUNTS, DAYS_TO_LAST_RUN, LONGEST_VISIT_DAYS
 
 _FAILED = col("status").is_in(["invalid", "unverified"])
 _UNCOUNTED = {
-    "unclaimed": "The runs comply, but {} mg that none of them names was weighed for the test ({}), and could put it "
+    "unmatched": "The runs comply, but {} mg that none of them names was weighed for the test ({}), and could put it "
     "above the limit. Name each item on its run, or correct its id.",
-    "displaced": "The last readings comply, but earlier ones show {} mg more ({}), which could put the test above the "
+    "lost": "The last readings comply, but earlier ones show {} mg more ({}), which could put the test above the "
     "limit. Mark the wrong readings with stable = no.",
 }
 
@@ -103,7 +103,7 @@ def _in_two_visits(samples: pl.DataFrame) -> pl.DataFrame:
     return spans.filter("above", col("days") > LONGEST_VISIT_DAYS).select("test_id", hidden=reason)
 
 
-def hidden_breaches(
+def find_worst_cases(
     tests: pl.DataFrame, samples: pl.DataFrame, means: pl.DataFrame, terms: pl.DataFrame
 ) -> pl.DataFrame:
     """The reason, as `hidden`, for each test that may have one. `means` holds U of the valid runs' mean."""

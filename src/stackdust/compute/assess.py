@@ -12,13 +12,13 @@ from stackdust.compute.measure import Measured, measure
 from stackdust.compute.missing_inputs import with_awaits
 from stackdust.metrology import budgets, masses
 from stackdust.metrology.components import components_of
-from stackdust.metrology.model import without_slopes
-from stackdust.parsing.parsed_files import Evidence
+from stackdust.metrology.model import drop_sensitivities
+from stackdust.parsing.parsed_files import ParsedFiles
 from stackdust.qa.checks import qa_checks
-from stackdust.qa.rule_books import Shelf
+from stackdust.qa.rule_books import RuleBooks
 from stackdust.qa.status import with_blank_status, with_status
 from stackdust.staging.runs import COUNTS
-from stackdust.staging.stage import Linked, link
+from stackdust.staging.stage import Staged, stage
 
 
 @dataclass(frozen=True)
@@ -41,47 +41,47 @@ class Checked:
 
 @dataclass(frozen=True)
 class Assessment:
-    """Every stage's outcome, for one body of evidence."""
+    """Every stage's outcome, for one batch of tests."""
 
-    evidence: Evidence
-    shelf: Shelf
-    linked: Linked
+    parsed: ParsedFiles
+    rule_books: RuleBooks
+    staged: Staged
     measured: Measured
     propagated: Propagated
     checked: Checked
     tests: pl.DataFrame
 
 
-def propagate(linked: Linked, measured: Measured) -> Propagated:
+def propagate(staged: Staged, measured: Measured) -> Propagated:
     weights = masses.item_weights(measured.gains)
-    components, covered = components_of(measured.samples, linked.calibrations, weights, measured.stages)
-    samples = budgets.with_gaps(measured.samples, covered)
+    components, covered = components_of(measured.samples, staged.calibrations, weights, measured.stages)
+    samples = budgets.add_missing_inputs(measured.samples, covered)
     terms = budgets.contributions(samples, measured.model, components)
-    samples = budgets.with_uncertainties(without_slopes(samples), terms)
+    samples = budgets.with_uncertainties(drop_sensitivities(samples), terms)
     return Propagated(
         samples, components, terms.select("run_id", "measurand", "common", "contribution"), budgets.budget_rows(terms)
     )
 
 
-def check(linked: Linked, measured: Measured, propagated: Propagated, shelf: Shelf) -> Checked:
-    samples = with_awaits(with_context(propagated.samples, linked, measured, propagated.components), measured.gains)
-    checks = qa_checks(samples, shelf.books.values())
+def check(staged: Staged, measured: Measured, propagated: Propagated, rule_books: RuleBooks) -> Checked:
+    samples = with_awaits(with_context(propagated.samples, staged, measured, propagated.components), measured.gains)
+    checks = qa_checks(samples, rule_books.books.values())
     samples = with_status(samples, checks)
     return Checked(samples, with_blank_status(with_awaits(measured.blanks, measured.gains), samples, checks), checks)
 
 
-def judge(linked: Linked, propagated: Propagated, checked: Checked) -> pl.DataFrame:
+def judge(staged: Staged, propagated: Propagated, checked: Checked) -> pl.DataFrame:
     """A row per test, with its result and verdict."""
-    tests = judge_tests(linked.tests, checked.samples, propagated.terms)
-    return judge_reported(tests, linked.registers["reported_results"]) if "reported" in tests["origin"] else tests
+    tests = judge_tests(staged.tests, checked.samples, propagated.terms)
+    return judge_reported(tests, staged.registers["reported_results"]) if "reported" in tests["origin"] else tests
 
 
-def assess(evidence: Evidence, shelf: Shelf) -> Assessment:
-    linked = link(evidence, shelf.constants())
-    measured = measure(linked)
-    propagated = propagate(linked, measured)
-    checked = check(linked, measured, propagated, shelf)
-    return Assessment(evidence, shelf, linked, measured, propagated, checked, judge(linked, propagated, checked))
+def assess(parsed: ParsedFiles, rule_books: RuleBooks) -> Assessment:
+    staged = stage(parsed, rule_books.constants())
+    measured = measure(staged)
+    propagated = propagate(staged, measured)
+    checked = check(staged, measured, propagated, rule_books)
+    return Assessment(parsed, rule_books, staged, measured, propagated, checked, judge(staged, propagated, checked))
 
 
 def failed_runs(checked: Checked) -> dict[str, list[str]]:

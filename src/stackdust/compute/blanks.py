@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from stackdust.metrology.model import without_slopes
+from stackdust.metrology.model import drop_sensitivities
 from stackdust.qa.observations import FILTER_INTACT
 from stackdust.schemas.expressions import at_least
 from stackdust.schemas.records import METER_READ
@@ -36,7 +36,7 @@ def with_solvent_blank(runs: pl.DataFrame) -> pl.DataFrame:
 def blank_results(blanks: pl.DataFrame) -> pl.DataFrame:
     mass, lab_limit = col("net_mass_mg"), col("lab_lod_mg")
     limit = pl.max_horizontal("detection_limit_mg", col("method_lod_mg_m3") * col("samples_dry_m3"), 0.0)
-    return without_slopes(blanks).with_columns(
+    return drop_sensitivities(blanks).with_columns(
         concentration_mg_m3="as_blank_mg_m3",
         below_lod=pl.when(mass.is_not_null()).then(
             col("undetected_mg").is_not_null() | (mass.abs() < lab_limit).fill_null(False)

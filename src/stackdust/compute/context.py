@@ -7,7 +7,7 @@ from stackdust.compute.measure import Measured
 from stackdust.schemas.expressions import listed
 from stackdust.staging.items import OF_STAGE, USABLE
 from stackdust.staging.runs import COUNTS, HELD
-from stackdust.staging.stage import Linked
+from stackdust.staging.stage import Staged
 
 _CONDITIONS = (
     "drying_time_h",
@@ -46,15 +46,15 @@ def check_weight_errors(weighings: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _of_weighings(linked: Linked, measured: Measured) -> pl.DataFrame:
+def _of_weighings(staged: Staged, measured: Measured) -> pl.DataFrame:
     """Over all of a run's items, before and after. A condition is known only if every weighing gives it."""
-    used = linked.weighings.filter("used").with_columns(day=col("weighed_at").dt.date())
+    used = staged.weighings.filter("used").with_columns(day=col("weighed_at").dt.date())
     sessions = used.select("day", "balance_id", "laboratory").unique()
     fits = (col("balance_id") == col("checked_balance")).fill_null(True) & (
         col("laboratory") == col("checked_lab")
     ).fill_null(True)
     checked = (
-        sessions.join(check_weight_errors(linked.weighings), on="day")
+        sessions.join(check_weight_errors(staged.weighings), on="day")
         .filter(fits)
         .group_by(sessions.columns)
         .agg(col("error_mg").max())
@@ -71,20 +71,20 @@ def _of_weighings(linked: Linked, measured: Measured) -> pl.DataFrame:
         )
         .join(measured.stages.select(*OF_STAGE, "readings", "spread_mg"), on=OF_STAGE)
     )
-    latest, before = (linked.weighings.filter(col("recency") == n).select(*OF_STAGE, "mass_mg") for n in (0, 1))
+    latest, before = (staged.weighings.filter(col("recency") == n).select(*OF_STAGE, "mass_mg") for n in (0, 1))
     changes = latest.join(before, on=OF_STAGE).select(
         *OF_STAGE, change_mg=(col("mass_mg") - col("mass_mg_right")).abs().round(8)
     )
     weighings = (
-        linked.items.select("run_id", "occasion")
+        staged.items.select("run_id", "use_id")
         .join(measured.samples.select("run_id", "readings_averaged"), on="run_id")
         .join(pl.DataFrame({"stage": ["pre", "post"]}), how="cross")
         .join(per_stage, on=OF_STAGE, how="left")
         .join(changes, on=OF_STAGE, how="left")
         .with_columns(
             enough=(col("readings") >= col("readings_averaged")).fill_null(False),
-            switched=col("lowest_balance").min().over("run_id", "occasion")
-            != col("highest_balance").max().over("run_id", "occasion"),
+            switched=col("lowest_balance").min().over("run_id", "use_id")
+            != col("highest_balance").max().over("run_id", "use_id"),
             **{
                 f"{stage}_drying": pl.when(col("stage") == stage)
                 .then("lowest_drying_temperature_c")
@@ -137,15 +137,15 @@ def _of_calibrations(calibrations: pl.DataFrame) -> list[pl.DataFrame]:
 def _of_inputs(components: pl.DataFrame) -> list[pl.DataFrame]:
     """The standard uncertainty of each input that a rule judges, where an instrument covers it."""
     return [
-        components.filter(col("source") == source)
+        components.filter(col("input_name") == input_name)
         .group_by("run_id")
-        .agg(pl.when(col("instrument_id").count() > 0).then((col("u") ** 2).sum().sqrt()).alias(f"u_{source}"))
-        for source in _JUDGED_INPUTS
+        .agg(pl.when(col("instrument_id").count() > 0).then((col("u") ** 2).sum().sqrt()).alias(f"u_{input_name}"))
+        for input_name in _JUDGED_INPUTS
     ]
 
 
-def with_context(samples: pl.DataFrame, linked: Linked, measured: Measured, components: pl.DataFrame) -> pl.DataFrame:
+def with_context(samples: pl.DataFrame, staged: Staged, measured: Measured, components: pl.DataFrame) -> pl.DataFrame:
     samples = samples.join(_of_surveys(measured.surveys), on="test_id", how="left", maintain_order="left")
-    for part in (_of_weighings(linked, measured), *_of_calibrations(linked.calibrations), *_of_inputs(components)):
+    for part in (_of_weighings(staged, measured), *_of_calibrations(staged.calibrations), *_of_inputs(components)):
         samples = samples.join(part, on="run_id", how="left", maintain_order="left")
     return samples

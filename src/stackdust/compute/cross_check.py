@@ -1,10 +1,10 @@
-"""Compares the figures of other people's reports with ours, and names the slips that would give theirs."""
+"""Compares the figures of other people's reports with ours, and names the common errors that would give theirs."""
 
 import polars as pl
 from polars import col
 
 from stackdust.compute.assess import Assessment
-from stackdust.compute.common_errors import DRY_FOR_WET, SLIPS, WET_FOR_DRY, slipped_results
+from stackdust.compute.common_errors import COMMON_ERRORS, DRY_FOR_WET, WET_FOR_DRY, compute_with_errors
 from stackdust.schemas.expressions import at_most
 from stackdust.schemas.tables import Frames
 from stackdust.staging.reported import FIGURES
@@ -44,10 +44,12 @@ def _agrees(ours: pl.Expr) -> pl.Expr:
 
 def _causes(assessment: Assessment, wrong: pl.DataFrame, ours: pl.DataFrame) -> pl.DataFrame:
     tests = wrong.select("test_id").unique()
-    slipped = _long(slipped_results(assessment, tests["test_id"]), tests, "slip")
+    altered = _long(compute_with_errors(assessment, tests["test_id"]), tests, "error_id")
     candidates = [
-        slipped.select(
-            *_FIGURE, "computed", cause=col("slip").replace_strict(dict(enumerate(slip.cause for slip in SLIPS)))
+        altered.select(
+            *_FIGURE,
+            "computed",
+            cause=col("error_id").replace_strict(dict(enumerate(error.cause for error in COMMON_ERRORS))),
         ),
         *(
             ours.with_columns(col("computed") * scale, cause=pl.lit("a factor of 1000 in the figure's unit"))
@@ -66,9 +68,9 @@ def _causes(assessment: Assessment, wrong: pl.DataFrame, ours: pl.DataFrame) -> 
     return reproduced.group_by(_FIGURE).agg(likely_cause=col("cause").unique().sort().str.join("; "))
 
 
-def audit_findings(assessment: Assessment, runs: pl.DataFrame, tests: pl.DataFrame) -> pl.DataFrame:
+def cross_check_reports(assessment: Assessment, runs: pl.DataFrame, tests: pl.DataFrame) -> pl.DataFrame:
     """A test known only from its report has nothing to be compared with, and a pending one not yet."""
-    reported = assessment.linked.registers["reported_results"].select(*_FIGURE, "reported", "printed")
+    reported = assessment.staged.registers["reported_results"].select(*_FIGURE, "reported", "printed")
     computed = tests.filter(col("origin") == "computed", col("verdict") != "pending")
     ours = _long({"runs": runs, "surveys": assessment.measured.surveys, "tests": computed}, reported)
     findings = reported.join(ours, on=_FIGURE, how="left", nulls_equal=True).with_columns(

@@ -1,4 +1,4 @@
-"""Works out every run, blank and survey from what was linked."""
+"""Works out every run, blank and survey from what was staged."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from stackdust.compute.blanks import blank_results, with_blank, with_solvent_bla
 from stackdust.compute.contradictions import without_doubtful_masses
 from stackdust.metrology import masses, traverse
 from stackdust.metrology.anisokinetic import anisokinetic_factors
-from stackdust.metrology.components import HAS_FIGURES, source_of
+from stackdust.metrology.components import HAS_FIGURES, input_of
 from stackdust.metrology.equation import (
     RAISED_TO_BLANK,
     RAISED_TO_DETECTION_LIMIT,
@@ -18,7 +18,7 @@ from stackdust.metrology.equation import (
 )
 from stackdust.metrology.model import Model
 from stackdust.staging.runs import COUNTS, HELD, IS_SAMPLE
-from stackdust.staging.stage import Linked
+from stackdust.staging.stage import Staged
 
 _ALWAYS_UNCERTAIN = ("dust_mass", "blank", "leak", "meter_temperature", "meter_pressure", UNCOLLECTED_WATER)
 
@@ -33,18 +33,18 @@ class Measured:
     model: Model
 
 
-def measure(linked: Linked) -> Measured:
-    calibrated = linked.calibrations.filter(HAS_FIGURES)
-    uncertain = {*_ALWAYS_UNCERTAIN, *calibrated.select(source_of(col("measures").unique())).to_series()}
-    if linked.runs["anisokinetic_correction"].any():
+def measure(staged: Staged) -> Measured:
+    calibrated = staged.calibrations.filter(HAS_FIGURES)
+    uncertain = {*_ALWAYS_UNCERTAIN, *calibrated.select(input_of(col("measures").unique())).to_series()}
+    if staged.runs["anisokinetic_correction"].any():
         uncertain.add("anisokinetic")
     model = measurement_model(frozenset(uncertain))
-    points = traverse.points_of_runs(linked.runs, linked.points)
-    runs = _prepared(linked.runs, calibrated).join(traverse.run_means(points), on="run_id", maintain_order="left")
+    points = traverse.points_of_runs(staged.runs, staged.points)
+    runs = _prepared(staged.runs, calibrated).join(traverse.run_means(points), on="run_id", maintain_order="left")
     surveys = runs.filter(col("kind") == "survey")
     runs = model.evaluate(runs.filter(col("kind") != "survey"), "gas")
-    stages = masses.stage_masses(linked.weighings)
-    gains = masses.item_gains(linked.items, stages, runs)
+    stages = masses.stage_masses(staged.weighings)
+    gains = masses.item_gains(staged.items, stages, runs)
     runs = model.evaluate(with_solvent_blank(without_doubtful_masses(masses.caught_masses(runs, gains), gains)), "mass")
     runs = runs.with_columns(dust_mass_mg=pl.when(col("undetected_mg").is_null()).then("net_mass_mg"))
 

@@ -6,7 +6,7 @@ from polars import col
 from stackdust.compute.measure import Measured
 from stackdust.metrology.equation import WET
 from stackdust.schemas.expressions import listed, shown
-from stackdust.staging.problems import gathered, problems
+from stackdust.staging.problems import concat_problems, problems
 from stackdust.staging.runs import COUNTS, HELD, IS_SAMPLE
 
 _SLACK = 1.1
@@ -129,7 +129,7 @@ def run_problems(measured: Measured) -> pl.DataFrame:
     fraction = pl.format(
         "o2 is {} %, which lowers the corrected result. If it is a fraction, write it in %.", shown(col("mean_o2_pct"))
     )
-    return gathered(
+    return concat_problems(
         [
             *(found(samples, lacks, "error", name, no_result(text)) for name, lacks, text in _LACKS),
             *(

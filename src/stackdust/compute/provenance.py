@@ -10,12 +10,12 @@ from stackdust.schemas.expressions import listed
 
 
 def source_files(assessment: Assessment) -> pl.DataFrame:
-    evidence, linked = assessment.evidence, assessment.linked
-    sheets = evidence.records["sheets"]
-    several = pl.len().over("reading") > 1
+    parsed, staged = assessment.parsed, assessment.staged
+    sheets = parsed.records["sheets"]
+    several = pl.len().over("parse_id") > 1
     mixed = (
         sheets.filter(several)
-        .group_by("reading")
+        .group_by("parse_id")
         .agg(
             kind=listed(pl.when(col("kind") != UNRECOGNISED).then("kind")).fill_null(UNRECOGNISED),
             refused=col("refused").any(),
@@ -23,8 +23,8 @@ def source_files(assessment: Assessment) -> pl.DataFrame:
         )
     )
     described = pl.concat([sheets.filter(~several).select(mixed.columns), mixed])
-    counting = pl.concat([linked.runs["version"], linked.weighings["version"].unique()]).implode()
-    latest = linked.sheets.filter("latest")["version"].implode()
+    counting = pl.concat([staged.runs["version"], staged.weighings["version"].unique()]).implode()
+    latest = staged.sheets.filter("latest")["version"].implode()
     status = (
         pl.when("withdrawn")
         .then(pl.lit("withdrawn"))
@@ -35,7 +35,7 @@ def source_files(assessment: Assessment) -> pl.DataFrame:
         .otherwise(pl.lit("superseded"))
     )
     return (
-        evidence.files.join(described, on="reading", maintain_order="left")
+        parsed.files.join(described, on="parse_id", maintain_order="left")
         .with_columns(status=status)
         .with_columns(col("first_seen_at", "pack").min().over("path", "sha256"))
         .unique(["path", "sha256"], keep="last", maintain_order=True)
@@ -44,29 +44,35 @@ def source_files(assessment: Assessment) -> pl.DataFrame:
 
 
 def test_sources(assessment: Assessment) -> pl.DataFrame:
-    linked = assessment.linked
+    staged = assessment.staged
     calibrations = (
-        linked.calibrations.select("run_id", "origin")
+        staged.calibrations.select("run_id", "sheet_version")
         .unique()
-        .join(linked.runs.select("run_id", "test_id"), on="run_id")
+        .join(staged.runs.select("run_id", "test_id"), on="run_id")
     )
-    origins = pl.concat(
+    sheet_versions = pl.concat(
         [
             *(
-                frame.select("test_id", "origin")
-                for frame in (linked.runs, linked.weighings, calibrations, linked.registers["reported_results"])
+                frame.select("test_id", "sheet_version")
+                for frame in (staged.runs, staged.weighings, calibrations, staged.registers["reported_results"])
             ),
-            *(linked.tests.select("test_id", origin=name) for name in ("permit_origin", "stack_origin")),
-            linked.suspensions.select("test_id", origin="refused_origin"),
+            *(
+                staged.tests.select("test_id", sheet_version=name)
+                for name in ("permit_sheet_version", "stack_sheet_version")
+            ),
+            staged.suspensions.select("test_id", sheet_version="refused_sheet_version"),
         ]
     )
     sources = (
-        origins.drop_nulls().unique().join(linked.sheets.select("origin", "path", "sha256"), on="origin").drop("origin")
+        sheet_versions.drop_nulls()
+        .unique()
+        .join(staged.sheets.select("sheet_version", "path", "sha256"), on="sheet_version")
+        .drop("sheet_version")
     )
-    settings = linked.sheets.filter(col("kind") == "settings", col("sheet").is_null(), "latest")
+    settings = staged.sheets.filter(col("kind") == "settings", col("sheet").is_null(), "latest")
     if not settings.is_empty():
         folders = Folders(dict(settings.select("path", "sha256").iter_rows()))
         above = [(path, *over) for path in sources["path"].unique() for over in folders.over(path).files]
         applied = pl.DataFrame(above, schema=dict.fromkeys(("under", "path", "sha256"), pl.String), orient="row")
         sources = pl.concat([sources, sources.select("test_id", under="path").join(applied, on="under").drop("under")])
-    return sources.unique().join(linked.tests, on="test_id", how="semi").sort("test_id", "path", "sha256")
+    return sources.unique().join(staged.tests, on="test_id", how="semi").sort("test_id", "path", "sha256")

@@ -4,37 +4,37 @@ import polars as pl
 from polars import col
 
 from stackdust.compute.assess import Assessment
-from stackdust.compute.cross_check import audit_findings
+from stackdust.compute.cross_check import cross_check_reports
 from stackdust.compute.missing_inputs import run_problems
 from stackdust.compute.provenance import source_files, test_sources
 from stackdust.schemas.inputs import NO_OXYGEN_CORRECTION_FROM_PCT
 from stackdust.schemas.tables import TABLES, Frames
-from stackdust.staging.problems import gathered
+from stackdust.staging.problems import concat_problems
 from stackdust.staging.runs import RUN, first_runs
 from stackdust.staging.sites import STACK
-from stackdust.staging.versions import placed
+from stackdust.staging.versions import add_file_columns
 
 _SOURCE = {"source_path": col("path"), "source_sheet": col("sheet"), "source_sha256": col("sha256")}
 
 
 def tables_of(assessment: Assessment) -> Frames:
     """The tables that follow from files alone. Those of decisions and history are added by the night."""
-    linked, shelf = assessment.linked, assessment.shelf
+    staged, rule_books = assessment.staged, assessment.rule_books
     # Encoded, since they are repeated on millions of rows.
-    names = linked.runs.select(col(RUN).cast(pl.Categorical))
+    names = staged.runs.select(col(RUN).cast(pl.Categorical))
 
     def named(frame: pl.DataFrame) -> pl.DataFrame:
         return frame.hstack(names[frame["run_id"]])
 
-    registers = {name: rows.with_columns(**_SOURCE) for name, rows in linked.registers.items()}
+    registers = {name: rows.with_columns(**_SOURCE) for name, rows in staged.registers.items()}
     runs, tests = _runs(assessment), _tests(assessment)
     stacks = _stacks(registers, tests)
-    places = linked.sheets.select("origin", source_path=col("path").cast(pl.Categorical))
+    places = staged.sheets.select("sheet_version", source_path=col("path").cast(pl.Categorical))
     files = source_files(assessment)
-    current = linked.sheets.join(files.filter(col("status") == "read"), on=["path", "sha256"], how="semi")
+    current = staged.sheets.join(files.filter(col("status") == "read"), on=["path", "sha256"], how="semi")
     books = [
-        (b.name, shelf.files.get(b.name, "built-in"), b.source, b.model_dump_json(exclude_defaults=True))
-        for b in shelf.books.values()
+        (b.name, rule_books.files.get(b.name, "built-in"), b.source, b.model_dump_json(exclude_defaults=True))
+        for b in rule_books.books.values()
     ]
     frames = {
         **registers,
@@ -47,33 +47,33 @@ def tables_of(assessment: Assessment) -> Frames:
         "surveys": assessment.measured.surveys.with_columns(**_SOURCE),
         "problems": all_problems(assessment),
         "source_files": files,
-        "points": named(linked.points).with_columns(
-            source_sha256=linked.runs["sha256"].cast(pl.Categorical).gather(linked.points["run_id"])
+        "points": named(staged.points).with_columns(
+            source_sha256=staged.runs["sha256"].cast(pl.Categorical).gather(staged.points["run_id"])
         ),
-        "weighings": linked.weighings.with_columns(**_SOURCE),
-        "run_inputs": linked.runs.with_columns(**_SOURCE).join(
-            linked.sheets.select("origin", written_units="units"), on="origin", maintain_order="left"
+        "weighings": staged.weighings.with_columns(**_SOURCE),
+        "run_inputs": staged.runs.with_columns(**_SOURCE).join(
+            staged.sheets.select("sheet_version", written_units="units"), on="sheet_version", maintain_order="left"
         ),
         "run_items": named(assessment.measured.gains.sort("run_id", "role", "item_id")),
         "run_instruments": named(
-            linked.calibrations.select(
+            staged.calibrations.select(
                 "run_id",
                 "day",
                 "valid_from",
                 "valid_to",
-                "origin",
+                "sheet_version",
                 "source_line",
                 col("instrument_id", "measures", "state").cast(pl.Categorical),
             )
             .unique(["run_id", "instrument_id", "measures", "day"])
             .sort("run_id")
         )
-        .join(places, on="origin", how="left", maintain_order="left")
+        .join(places, on="sheet_version", how="left", maintain_order="left")
         .rename({"day": "used_on"}),
-        "audit_findings": audit_findings(assessment, runs, tests),
+        "audit_findings": cross_check_reports(assessment, runs, tests),
         "test_sources": test_sources(assessment),
-        "extra_fields": placed(
-            assessment.evidence.records["extra_fields"], current.unique(["path", "source"])
+        "extra_fields": add_file_columns(
+            assessment.parsed.records["extra_fields"], current.unique(["path", "sheet_id"])
         ).with_columns(**_SOURCE),
         "rule_books": pl.DataFrame(books, schema=TABLES["rule_books"].schema, orient="row"),
     }
@@ -81,13 +81,15 @@ def tables_of(assessment: Assessment) -> Frames:
 
 
 def all_problems(assessment: Assessment) -> pl.DataFrame:
-    found = gathered([assessment.linked.problems, run_problems(assessment.measured), assessment.shelf.problems()])
+    found = concat_problems(
+        [assessment.staged.problems, run_problems(assessment.measured), assessment.rule_books.problems()]
+    )
     return found.drop("sha256").unique().sort("path", "sheet", "line", "field", "test_id", "message")
 
 
 def _runs(assessment: Assessment) -> pl.DataFrame:
     samples = assessment.checked.samples.with_columns(
-        emission_rate_budget_lacks=pl.when(col("emission_rate_uncertainty_g_h").is_not_null()).then("flow_gaps")
+        emission_rate_budget_lacks=pl.when(col("emission_rate_uncertainty_g_h").is_not_null()).then("flow_lacks")
     )
     blanks = assessment.checked.blanks.with_columns(**_SOURCE)
     own = ["run_id", *TABLES["runs"].schema]

@@ -17,7 +17,7 @@ from stackdust.dashboard.reader import Reader
 from stackdust.reports import figures, html, readings, summary
 from stackdust.schemas.columns import VERDICTS
 from stackdust.schemas.errors import StackdustError
-from stackdust.warehouse.connection import reading
+from stackdust.warehouse.connection import open_warehouse
 from stackdust.warehouse.exports import json_value
 
 _HERE = Path(__file__).parent
@@ -84,7 +84,7 @@ def create_app(home: Home, access: Access | None = None) -> FastAPI:
                 "DIR” writes a synthetic inbox."
             )
             return notice("Nothing has been published yet", advice, 200)
-        with reading(home.warehouse) as connection:
+        with open_warehouse(home.warehouse) as connection:
             reader = Reader(connection, Filters.of(request.query_params))
             context = pages.PAGES[path](reader)
             published_at, stale = reader.published()

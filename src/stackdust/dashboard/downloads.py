@@ -12,7 +12,7 @@ from stackdust.dashboard.listings import LISTINGS
 from stackdust.reports import output
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse import exports
-from stackdust.warehouse.connection import reading, rows
+from stackdust.warehouse.connection import open_warehouse, rows
 
 _WRITERS = {"csv": exports.as_csv, "json": exports.as_json, "xlsx": exports.as_xlsx}
 _TYPES = {
@@ -40,7 +40,7 @@ def downloads(home: Home) -> APIRouter:
     def table(name: str, kind: str, request: Request) -> Response:
         if name not in LISTINGS or kind not in _WRITERS:
             raise BadAddressError(f"There is no table “{name}.{kind}”.", 404)
-        with reading(home.warehouse) as connection:
+        with open_warehouse(home.warehouse) as connection:
             result = connection.execute(LISTINGS[name].sql(Filters.of(request.query_params)))
             content = _WRITERS[kind]([column[0] for column in result.description], result.fetchall())
         return _attachment(content, f"{name}.{kind}", kind)  # type: ignore[arg-type]
@@ -63,7 +63,7 @@ def downloads(home: Home) -> APIRouter:
 
     @router.get("/files/{sha256}")
     def source_file(sha256: str) -> Response:
-        with reading(home.warehouse) as connection:
+        with open_warehouse(home.warehouse) as connection:
             found = rows(
                 connection,
                 "SELECT path, ingestion_id FROM source_files WHERE sha256 = ? ORDER BY ingestion_id LIMIT 1",

@@ -13,7 +13,7 @@ from stackdust.reports.document import facts
 from stackdust.reports.explain import explanation
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import literal
-from stackdust.warehouse.snapshots import dossier_of, no_such_test
+from stackdust.warehouse.snapshots import no_such_test, read_snapshot
 
 Context = dict[str, Any]
 
@@ -148,7 +148,7 @@ def test(reader: Reader) -> Context:
 def trail(reader: Reader) -> Context:
     own = _test_of(reader)
     try:
-        return {"test": own, "blocks": explanation(dossier_of(reader.connection, own["test_id"]))[1:]}
+        return {"test": own, "blocks": explanation(read_snapshot(reader.connection, own["test_id"]))[1:]}
     except StackdustError as error:
         raise BadAddressError(str(error), 404) from None
 

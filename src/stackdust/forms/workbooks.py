@@ -5,7 +5,7 @@ from typing import Any
 
 from stackdust.forms import contents
 from stackdust.forms.contents import Entry
-from stackdust.qa.rule_books import load_shelf
+from stackdust.qa.rule_books import load_rule_books
 from stackdust.schemas.fields import Field
 from stackdust.schemas.units import units_of
 from stackdust.warehouse.exports import new_workbook
@@ -50,7 +50,7 @@ class _Form:
         if field.name == "method":  # A lab may have rule books of its own.
             rule = {
                 "validate": "list",
-                "source": [book.name for book in load_shelf({}).books.values()],
+                "source": [book.name for book in load_rule_books({}).books.values()],
                 "error_type": "warning",
             }
         elif choices:

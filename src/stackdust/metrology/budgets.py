@@ -16,7 +16,7 @@ UNCERTAINTY_COLUMNS = {
     "moisture": "moisture_uncertainty_pct",
 }
 _WITHOUT_A_TERM = {"leak": (1.0, ""), "blank": (0.0, "mg"), UNCOLLECTED_WATER: (0.0, "g")}
-"""The value and the unit of the sources that add nothing but uncertainty."""
+"""The value and the unit of the inputs that add nothing but uncertainty."""
 _METER = ("meter_volume", "meter_temperature", "barometric_pressure")
 _NAME = pl.Categorical()
 
@@ -28,33 +28,33 @@ def _lacking(needs: Mapping[str, pl.Expr]) -> pl.Expr:
     return pl.when(names != "").then(names)
 
 
-def with_gaps(runs: pl.DataFrame, covered: pl.DataFrame) -> pl.DataFrame:
+def add_missing_inputs(runs: pl.DataFrame, covered: pl.DataFrame) -> pl.DataFrame:
     """Name the inputs that no instrument covers. Uncertainties are never invented, so these leave U unknown.
 
-    `flow_gaps` is the exception: the emission rate's budget stands without those, and says so.
+    `flow_lacks` is the exception: the emission rate's budget stands without those, and says so.
     """
 
-    def lacks(*sources: str) -> pl.Expr:
-        return ~col("run_id").is_in(covered.filter(col("source").is_in(sources))["run_id"].implode())
+    def lacks(*inputs: str) -> pl.Expr:
+        return ~col("run_id").is_in(covered.filter(col("input_name").is_in(inputs))["run_id"].implode())
 
-    sample = {source: lacks(source) for source in ("dust_mass", *_METER)}
+    sample = {input_name: lacks(input_name) for input_name in ("dust_mass", *_METER)}
     from_water = col("given_moisture_pct").is_null()
     moisture = lacks("moisture") & (lacks("water_mass") | ~from_water)
     return runs.with_columns(
-        concentration_gaps=_lacking(
+        concentration_lacks=_lacking(
             {
                 **sample,
                 "moisture or water_mass": moisture & WET,
                 "o2": lacks("o2") & OXYGEN_CORRECTED,
             }
         ),
-        emission_rate_gaps=_lacking(sample),
-        moisture_gaps=_lacking(
+        emission_rate_lacks=_lacking(sample),
+        moisture_lacks=_lacking(
             {"moisture or water_mass": moisture, **{s: lacks(s) & lacks("moisture") for s in _METER}}
         ),
-        flow_gaps=_lacking(
+        flow_lacks=_lacking(
             {
-                **{source: lacks(source) for source in ("pitot_coefficient", "dp", "stack_temperature")},
+                **{input_name: lacks(input_name) for input_name in ("pitot_coefficient", "dp", "stack_temperature")},
                 "the duct's size": lacks("diameter", "width", "depth", "area"),
             }
         ),
@@ -63,12 +63,12 @@ def with_gaps(runs: pl.DataFrame, covered: pl.DataFrame) -> pl.DataFrame:
 
 def contributions(runs: pl.DataFrame, model: Model, components: pl.DataFrame) -> pl.DataFrame:
     """Each error's signed contribution to each measurand whose uncertainty can be known."""
-    slopes = [
+    sensitivities = [
         pl.DataFrame(
             schema={
                 "run_id": pl.UInt32,
                 "measurand": _NAME,
-                "source": _NAME,
+                "input_name": _NAME,
                 "value": pl.Float64,
                 "unit": _NAME,
                 "sensitivity": pl.Float64,
@@ -76,26 +76,26 @@ def contributions(runs: pl.DataFrame, model: Model, components: pl.DataFrame) ->
         )
     ]
     for measurand, column in MEASURANDS.items():
-        known = col(column).is_not_null() & col(f"{measurand}_gaps").is_null()
-        for source, slope in model.quantities[column].partials.items():
-            if source == UNCOLLECTED_WATER and measurand != "moisture":
+        known = col(column).is_not_null() & col(f"{measurand}_lacks").is_null()
+        for input_name, sensitivity in model.quantities[column].partials.items():
+            if input_name == UNCOLLECTED_WATER and measurand != "moisture":
                 continue
-            term = model.sources.get(source)
-            value, unit = (col(term.column), term.unit) if term else _WITHOUT_A_TERM[source]
-            if source == "dust_mass":
+            term = model.inputs.get(input_name)
+            value, unit = (col(term.column), term.unit) if term else _WITHOUT_A_TERM[input_name]
+            if input_name == "dust_mass":
                 value = col("mass_used_mg")
             own = runs.select(
                 "run_id",
                 measurand=pl.lit(measurand, _NAME),
-                source=pl.lit(source, _NAME),
+                input_name=pl.lit(input_name, _NAME),
                 value=value,
                 unit=pl.lit(unit or "1", _NAME),
-                sensitivity=pl.when(known).then(finite(slope)),
+                sensitivity=pl.when(known).then(finite(sensitivity)),
             )
-            slopes.append(own.filter(col("sensitivity") != 0))
+            sensitivities.append(own.filter(col("sensitivity") != 0))
     return (
-        pl.concat(slopes)
-        .join(components, on=["run_id", "source"])
+        pl.concat(sensitivities)
+        .join(components, on=["run_id", "input_name"])
         .with_columns(contribution=col("sensitivity") * col("u"))
     )
 
@@ -145,8 +145,8 @@ def uncertainty_of_means(runs: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFram
 
 def budget_rows(terms: pl.DataFrame) -> pl.DataFrame:
     """A row per input, component and instrument, with its share of the variance."""
-    key = ["run_id", "measurand", "source", "component", "instrument_id"]
-    of_mass = col("source") == "dust_mass"
+    key = ["run_id", "measurand", "input_name", "component", "instrument_id"]
+    of_mass = col("input_name") == "dust_mass"
     merged = (
         terms.filter(of_mass)
         .group_by(key)
@@ -159,9 +159,11 @@ def budget_rows(terms: pl.DataFrame) -> pl.DataFrame:
         .with_columns(share_pct=variance / finite(variance.sum().over("run_id", "measurand")) * 100)
         .filter(col("share_pct").is_finite())
         .with_columns(
-            input=pl.when(col("source") == UNCOLLECTED_WATER).then(pl.lit("water_mass", _NAME)).otherwise("source")
+            input=pl.when(col("input_name") == UNCOLLECTED_WATER)
+            .then(pl.lit("water_mass", _NAME))
+            .otherwise("input_name")
         )
-        .drop("source")
+        .drop("input_name")
         .rename({"u": "standard_uncertainty"})
         .sort("run_id", maintain_order=True)
     )

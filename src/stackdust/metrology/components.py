@@ -26,7 +26,7 @@ _AVERAGED = ("meter_inlet_temperature", "meter_outlet_temperature")
 _NAME = pl.Categorical()
 _COMPONENTS = {
     "run_id": pl.UInt32(),
-    "source": _NAME,
+    "input_name": _NAME,
     "component": _NAME,
     "instrument_id": _NAME,
     "u": pl.Float64(),
@@ -38,17 +38,17 @@ _COMPONENTS = {
 HAS_FIGURES = pl.any_horizontal(u.is_not_null() for u in OF_INSTRUMENTS.values())
 
 
-def source_of(measures: pl.Expr) -> pl.Expr:
+def input_of(measures: pl.Expr) -> pl.Expr:
     return measures.replace(_FEEDS)
 
 
 def _rows(
-    frame: pl.DataFrame, source: str | pl.Expr, component: str, u: pl.Expr, common: pl.Expr | None = None
+    frame: pl.DataFrame, input_name: str | pl.Expr, component: str, u: pl.Expr, common: pl.Expr | None = None
 ) -> pl.DataFrame:
     return (
         frame.select(
             "run_id",
-            source=pl.lit(source) if isinstance(source, str) else source,
+            input_name=pl.lit(input_name) if isinstance(input_name, str) else input_name,
             component=pl.lit(component),
             instrument_id="instrument_id" if "instrument_id" in frame.columns else None,
             u=u,
@@ -62,13 +62,13 @@ def _rows(
 
 def _of_instruments(rows: pl.DataFrame, scale: pl.Expr, common: pl.Expr) -> list[pl.DataFrame]:
     rows = rows.with_columns(
-        source=source_of(col("measures")).cast(_NAME),
+        input_name=input_of(col("measures")).cast(_NAME),
         instrument_id=col("instrument_id").cast(_NAME),
         scale=scale,
         common=common,
     )
     return [
-        _rows(rows, col("source"), name, u * col("scale"), col("common") ^ pl.lit(index, pl.UInt64))
+        _rows(rows, col("input_name"), name, u * col("scale"), col("common") ^ pl.lit(index, pl.UInt64))
         for index, (name, u) in enumerate(OF_INSTRUMENTS.items())
     ]
 
@@ -80,23 +80,23 @@ def _of_the_mass(
     stated = calibrations.filter(col("measures") == "dust_mass")
     balances = calibrations.filter(col("measures") == "weighing")
     weighed = runs.filter(col("whole_net_mg").is_null()).join(stated, on="run_id", how="anti")
-    weights = weights.join(weighed, on="run_id", how="semi").with_columns(shared=pl.len().over("occasion") > 1)
+    weights = weights.join(weighed, on="run_id", how="semi").with_columns(shared=pl.len().over("use_id") > 1)
     figures = ["instrument_id", "measures", "coverage_factor", *(field.column for field in UNCERTAINTY_FIELDS)]
     per_weighing = (
-        balances.drop_nulls("occasion")
-        .select("occasion", "stage", "origin", "source_line", *figures)
-        .unique(["occasion", "stage", "instrument_id"])
+        balances.drop_nulls("use_id")
+        .select("use_id", "stage", "sheet_version", "source_line", *figures)
+        .unique(["use_id", "stage", "instrument_id"])
     )
-    applied = weights.join(per_weighing, on="occasion")
+    applied = weights.join(per_weighing, on="use_id")
     # A run's own weighings are independent, so those on one balance merge into one row.
     merged = (
         applied.filter(~col("shared"))
-        .group_by("run_id", "origin", "source_line")
+        .group_by("run_id", "sheet_version", "source_line")
         .agg(col(figures).first(), weight=(col("weight") ** 2).sum().sqrt(), errors=pl.len())
     )
-    weighing = pl.struct("occasion", "stage", "instrument_id").hash()
+    weighing = pl.struct("use_id", "stage", "instrument_id").hash()
     none = pl.lit(None, pl.UInt64)
-    scatter = weights.join(stages, on="occasion")
+    scatter = weights.join(stages, on="use_id")
 
     def unweighed(role: str) -> pl.Expr:
         reported = col(f"{role}_weighed_mg").is_null() | col("whole_net_mg").is_not_null()
@@ -114,7 +114,7 @@ def _of_the_mass(
     )
     net_rows = net.join(balances.sort("day").unique(["run_id", "instrument_id"], keep="last"), on="run_id")
     by_gain = calibrations.filter(col("measures").is_in(["filter_gain", "rinse_gain"]))
-    bare = weights.join(stages, on="occasion").join(per_weighing, on=["occasion", "stage"], how="anti")
+    bare = weights.join(stages, on="use_id").join(per_weighing, on=["use_id", "stage"], how="anti")
     uncovered = pl.concat([bare["run_id"], net.join(net_rows, on="run_id", how="anti")["run_id"]])
     covered = pl.concat(
         [stated["run_id"], by_gain["run_id"], runs["run_id"].filter(~runs["run_id"].is_in(uncovered.implode()))]
@@ -128,7 +128,7 @@ def _of_the_mass(
             "dust_mass",
             "scatter",
             col("weight") * col("scatter_mg"),
-            pl.when("shared").then(pl.struct("occasion", "stage").hash()),
+            pl.when("shared").then(pl.struct("use_id", "stage").hash()),
         ),
     ], covered
 
@@ -136,7 +136,7 @@ def _of_the_mass(
 def components_of(
     runs: pl.DataFrame, calibrations: pl.DataFrame, weights: pl.DataFrame, stages: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A row per error of each run; and the `run_id` and `source` of each input that an instrument covers."""
+    """A row per error of each run; and the `run_id` and `input_name` of each input that an instrument covers."""
     calibrations = calibrations.filter(HAS_FIGURES).join(runs, on="run_id", how="semi")
     others = calibrations.filter(col("measures") != "weighing")
     halved = pl.when(col("measures").is_in(_AVERAGED)).then(0.5).otherwise(1.0)
@@ -169,8 +169,8 @@ def components_of(
     )
     covered = pl.concat(
         [
-            others.select("run_id", source=source_of(col("measures"))),
-            mass_covered.to_frame().with_columns(source=pl.lit("dust_mass")),
+            others.select("run_id", input_name=input_of(col("measures"))),
+            mass_covered.to_frame().with_columns(input_name=pl.lit("dust_mass")),
         ]
     )
     return components, covered

@@ -6,7 +6,7 @@ from polars import col
 from stackdust.metrology import gas
 from stackdust.metrology.model import Case, Model, case_column
 from stackdust.metrology.quantity import Quantity, constant, highest
-from stackdust.metrology.traverse import ROOT_SLOPES
+from stackdust.metrology.traverse import ROOT_SENSITIVITIES
 from stackdust.schemas.expressions import at_least
 from stackdust.schemas.fields import Column
 from stackdust.schemas.inputs import FIELDS, NO_OXYGEN_CORRECTION_FROM_PCT, PERMITS
@@ -54,8 +54,8 @@ def _reading(model: Model, name: str, symbol: str, column: str = "", uncertain: 
     """A field as it was written, or with `column` its mean over the points."""
     field = FIELDS[name]
     meaning = field.meaning.partition(";")[0] + (", mean" if column.startswith("mean") else "")
-    source = name if uncertain else ""
-    return model.given(column or field.column, symbol, pretty_unit(field.unit), meaning, source=source)
+    input_name = name if uncertain else ""
+    return model.given(column or field.column, symbol, pretty_unit(field.unit), meaning, input_name=input_name)
 
 
 def _given(quantity: Quantity) -> pl.Expr:
@@ -86,7 +86,7 @@ def _sampled_gas(model: Model) -> None:
         "Gas through the meter",
         Case(volume - excluded, _given(volume)),
         end - start - excluded,
-        source="meter_volume",
+        input_name="meter_volume",
         positive=True,
     )
     celsius = model.given(
@@ -115,7 +115,7 @@ def _moisture(model: Model) -> None:
         "Water caught",
         Case(water + silica, _given(water)),
         after - before + silica,
-        source="water_mass",
+        input_name="water_mass",
     )
     vapour = gas.vapour_volume(
         model.with_error(caught, UNCOLLECTED_WATER), q["standard_temperature_k"], q["standard_pressure_pa"]
@@ -172,7 +172,7 @@ def _moisture(model: Model) -> None:
             model.fixed(capped, keep=[UNCOLLECTED_WATER]), col("moisture_calibrated"), "with an uncertainty of its own"
         ),
         capped,
-        source="moisture",
+        input_name="moisture",
     )
     wet = q["volume_dry_m3"] / gas.dry_share(moisture)
     model.step("volume_wet_m3", "V_wet", "m³", "Wet volume at reference conditions", wet, positive=True)
@@ -187,7 +187,9 @@ def _flow(model: Model) -> None:
     scale = gas.pitot_scale(_reading(model, "pitot_coefficient", "C_p"), pressure, molar)
     scale = model.step("pitot_scale", "k", "m/s/√(Pa·K)", "Velocity per √(Δp·T)", scale)
     _reading(model, "dp", "Δp", "mean_dp_pa")
-    root = model.given("mean_pitot_root", "⟨√(Δp·T)⟩", "√(Pa·K)", "Mean over the points of √(Δp·T)", slopes=ROOT_SLOPES)
+    root = model.given(
+        "mean_pitot_root", "⟨√(Δp·T)⟩", "√(Pa·K)", "Mean over the points of √(Δp·T)", sensitivities=ROOT_SENSITIVITIES
+    )
     velocity = model.step("velocity_m_s", "v", "m/s", "Mean velocity", scale * root)
     diameter, width, depth = (_reading(model, n, s) for n, s in (("diameter", "D"), ("width", "a"), ("depth", "b")))
     area = model.step(
@@ -198,7 +200,7 @@ def _flow(model: Model) -> None:
         Case(gas.circle_area(diameter), _given(diameter)),
         Case(width * depth, _given(width)),
         _reading(model, "area", "A_given", uncertain=False),
-        source="area",
+        input_name="area",
     )
     actual = model.step("flow_actual_m3_h", "Q", "m³/h", "Flow at the stack's conditions", velocity * area * 3600)
     wet = gas.referred(
@@ -287,7 +289,7 @@ def _net_mass(model: Model) -> None:
         Case(whole, _given(whole)),
         Case(on_filter + in_rinse - solvent, _given(solvent)),
         on_filter + in_rinse,
-        source="dust_mass",
+        input_name="dust_mass",
     )
     of_lab = model.given("lab_lod_mg", "m_lod,lab", "mg", "The lab's detection limit")
     of_method = model.given("method_lod_mg", "m_lod,method", "mg", "The method's detection limit on the mass")
@@ -342,7 +344,7 @@ def _results(model: Model) -> None:
     dry = model.step("concentration_dry_mg_m3", "c_dry", "mg/m³", "Concentration in dry gas", mass / q["volume_dry_m3"])
     wet = model.step("concentration_wet_mg_m3", "c_wet", "mg/m³", "Concentration in wet gas", mass / q["volume_wet_m3"])
     tight = model.with_error(constant(1), "leak")
-    factor = model.given("anisokinetic_factor", "f", "", "Anisokinetic factor", source="anisokinetic")
+    factor = model.given("anisokinetic_factor", "f", "", "Anisokinetic factor", input_name="anisokinetic")
     correction = model.step(
         "correction",
         "K",

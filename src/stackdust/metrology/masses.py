@@ -10,11 +10,11 @@ _FILTER = col("role") == "filter"
 
 
 def stage_masses(weighings: pl.DataFrame) -> pl.DataFrame:
-    """For each `occasion` and `stage`, the mean of the readings that are used."""
+    """For each `use_id` and `stage`, the mean of the readings that are used."""
     mass = col("mass_mg")
     return (
         weighings.filter("used")
-        .group_by("occasion", "stage")
+        .group_by("use_id", "stage")
         .agg(mass_mg=mass.mean(), readings=pl.len(), spread_mg=mass.max() - mass.min(), deviation=mass.std())
         .with_columns(col("spread_mg").round(9), scatter_mg=col("deviation") / col("readings").sqrt())
     )
@@ -26,8 +26,8 @@ def item_gains(items: pl.DataFrame, stages: pl.DataFrame, runs: pl.DataFrame) ->
     A rinse that runs share is split as their filters' gains are, or by volume if a gain is not positive.
     """
     for stage in ("pre", "post"):
-        own = stages.filter(col("stage") == stage).select("occasion", col("mass_mg").alias(f"{stage}_mg"))
-        items = items.join(own, on="occasion", how="left")
+        own = stages.filter(col("stage") == stage).select("use_id", col("mass_mg").alias(f"{stage}_mg"))
+        items = items.join(own, on="use_id", how="left")
     # The difference of two large masses is rounded, far below any balance's step, to shed floating-point dust.
     items = items.with_columns(gain_mg=pl.when(col("doubt").is_null()).then((col("post_mg") - col("pre_mg")).round(8)))
     filters = items.filter(_FILTER).group_by("run_id").agg(weighed=whole_sum(col("gain_mg")))
@@ -39,32 +39,32 @@ def item_gains(items: pl.DataFrame, stages: pl.DataFrame, runs: pl.DataFrame) ->
         "volume_dry_m3",
         catch=pl.coalesce("weighed", "filter_gain_mg", col("filter_below_mg") * 0, pl.when("void").then(0.0)),
     )
-    shared = items.filter(pl.len().over("occasion") > 1).join(basis, on="run_id")
-    by_gain = (col("catch") > 0).all().over("occasion")
+    shared = items.filter(pl.len().over("use_id") > 1).join(basis, on="run_id")
+    by_gain = (col("catch") > 0).all().over("use_id")
     shared = shared.with_columns(key=pl.when(by_gain).then("catch").otherwise("volume_dry_m3"), by_gain=by_gain)
     shared = shared.with_columns(
-        total=pl.when(col("catch").is_not_null().all().over("occasion")).then(whole_sum(col("key")).over("occasion"))
+        total=pl.when(col("catch").is_not_null().all().over("use_id")).then(whole_sum(col("key")).over("use_id"))
     )
-    shared = shared.select("run_id", "occasion", "by_gain", "total", share=col("key") / col("total"), shared=True)
-    return items.join(shared, on=["run_id", "occasion"], how="left").with_columns(
+    shared = shared.select("run_id", "use_id", "by_gain", "total", share=col("key") / col("total"), shared=True)
+    return items.join(shared, on=["run_id", "use_id"], how="left").with_columns(
         share=pl.when("shared").then("share").otherwise(1.0), shared=col("shared").fill_null(False)
     )
 
 
 def item_weights(gains: pl.DataFrame) -> pl.DataFrame:
-    """∂m/∂gain of each run for each `occasion`. The split of a shared rinse rests on the other runs' filters too."""
-    direct = gains.select("run_id", "occasion", weight="share")
-    split = gains.filter("shared", "by_gain").select("run_id", "share", "total", rinse="occasion", rinse_mg="gain_mg")
+    """∂m/∂gain of each run for each `use_id`. The split of a shared rinse rests on the other runs' filters too."""
+    direct = gains.select("run_id", "use_id", weight="share")
+    split = gains.filter("shared", "by_gain").select("run_id", "share", "total", rinse="use_id", rinse_mg="gain_mg")
     if split.is_empty():
         return direct
     filters = split.select("rinse", other="run_id").join(
-        gains.filter(_FILTER).select("occasion", other="run_id"), on="other"
+        gains.filter(_FILTER).select("use_id", other="run_id"), on="other"
     )
     own = (col("run_id") == col("other")).cast(pl.Float64)
     through_split = split.join(filters, on="rinse").select(
-        "run_id", "occasion", weight=col("rinse_mg") * (own - col("share")) / col("total")
+        "run_id", "use_id", weight=col("rinse_mg") * (own - col("share")) / col("total")
     )
-    return pl.concat([direct, through_split]).group_by("run_id", "occasion").agg(col("weight").sum())
+    return pl.concat([direct, through_split]).group_by("run_id", "use_id").agg(col("weight").sum())
 
 
 def caught_masses(runs: pl.DataFrame, gains: pl.DataFrame) -> pl.DataFrame:

@@ -35,11 +35,11 @@ class Term:
     """The text and the note of each case."""
 
 
-def slope_column(column: str, source: str) -> str:
-    return f"d({column})/d({source})"
+def sensitivity_column(column: str, input_name: str) -> str:
+    return f"d({column})/d({input_name})"
 
 
-def without_slopes(frame: pl.DataFrame) -> pl.DataFrame:
+def drop_sensitivities(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.drop(r"^d\(.*$")
 
 
@@ -47,14 +47,14 @@ def case_column(column: str) -> str:
     return f"{column}_case"
 
 
-def error_column(source: str) -> str:
-    return f"error({source})"
+def error_column(input_name: str) -> str:
+    return f"error({input_name})"
 
 
 class Model:
-    """Each uncertain input is a named *source* of error that adds to one of the terms.
+    """Each uncertain input has a name, and its error adds to one of the terms.
 
-    By default the model differentiates with respect to the sources in `uncertain`. With `simulate`
+    By default the model differentiates with respect to the inputs in `uncertain`. With `simulate`
     it adds their drawn errors instead, and the frame's first row must be the one with no error.
     """
 
@@ -65,7 +65,7 @@ class Model:
         """The part of the model that the next steps belong to."""
         self.terms: dict[str, Term] = {}
         self.quantities: dict[str, Quantity] = {}
-        self.sources: dict[str, Term] = {}
+        self.inputs: dict[str, Term] = {}
 
     def given(
         self,
@@ -73,13 +73,15 @@ class Model:
         symbol: str,
         unit: str,
         meaning: str,
-        source: str = "",
-        slopes: Mapping[str, str] | None = None,
+        input_name: str = "",
+        sensitivities: Mapping[str, str] | None = None,
     ) -> Quantity:
-        """An input. `slopes` names the columns of its derivatives, where it was worked out elsewhere."""
-        partials = {s: col(name) for s, name in (slopes or {}).items() if s in self._uncertain and not self._simulate}
-        quantity = self.with_error(Quantity(col(column), f"{{{column}}}", partials), source)
-        return self._name(Term(column, symbol, unit, meaning, self.part), quantity, source)
+        """An input. `sensitivities` names the columns of its derivatives, where it was worked out elsewhere."""
+        partials = {
+            s: col(name) for s, name in (sensitivities or {}).items() if s in self._uncertain and not self._simulate
+        }
+        quantity = self.with_error(Quantity(col(column), f"{{{column}}}", partials), input_name)
+        return self._name(Term(column, symbol, unit, meaning, self.part), quantity, input_name)
 
     def step(
         self,
@@ -88,7 +90,7 @@ class Model:
         unit: str,
         meaning: str,
         *cases: Quantity | Case,
-        source: str = "",
+        input_name: str = "",
         positive: bool = False,
     ) -> Quantity:
         """A step of the calculation. It is NULL where it is not finite, or not `positive` as it must be."""
@@ -100,22 +102,27 @@ class Model:
             )
             self._stages[self.part].append([taken.cast(pl.Int8).alias(case_column(column))])
             result = _selected(col(case_column(column)), [way.formula for way in ways])
-        result = self.with_error(result, source)
+        result = self.with_error(result, input_name)
         value = pl.when(result.value > 0).then(result.value) if positive else result.value
-        slopes = {name: slope_column(column, name) for name in result.partials}
+        sensitivities = {name: sensitivity_column(column, name) for name in result.partials}
         self._stages[self.part].append(
-            [finite(value).alias(column), *(result.partials[name].alias(slope) for name, slope in slopes.items())]
+            [
+                finite(value).alias(column),
+                *(result.partials[name].alias(sensitivity) for name, sensitivity in sensitivities.items()),
+            ]
         )
         formulas = tuple((way.formula.text, way.note) for way in ways)
-        staged = Quantity(col(column), f"{{{column}}}", {name: col(slope) for name, slope in slopes.items()})
-        return self._name(Term(column, symbol, unit, meaning, self.part, formulas), staged, source)
+        staged = Quantity(
+            col(column), f"{{{column}}}", {name: col(sensitivity) for name, sensitivity in sensitivities.items()}
+        )
+        return self._name(Term(column, symbol, unit, meaning, self.part, formulas), staged, input_name)
 
-    def with_error(self, quantity: Quantity, source: str) -> Quantity:
-        if source not in self._uncertain:
+    def with_error(self, quantity: Quantity, input_name: str) -> Quantity:
+        if input_name not in self._uncertain:
             return quantity
         if self._simulate:
-            return replace(quantity, value=quantity.value + col(error_column(source)))
-        return replace(quantity, partials={**quantity.partials, source: pl.lit(1.0)})
+            return replace(quantity, value=quantity.value + col(error_column(input_name)))
+        return replace(quantity, partials={**quantity.partials, input_name: pl.lit(1.0)})
 
     def nominal(self, value: pl.Expr) -> pl.Expr:
         """The value as it is with no errors drawn."""
@@ -123,7 +130,7 @@ class Model:
 
     def fixed(self, quantity: Quantity, keep: Collection[str] = ()) -> Quantity:
         """The same figure, cut loose from its inputs' errors."""
-        partials = {name: slope for name, slope in quantity.partials.items() if name in keep}
+        partials = {name: sensitivity for name, sensitivity in quantity.partials.items() if name in keep}
         return replace(quantity, value=self.nominal(quantity.value), partials=partials)
 
     def moved(self, quantity: Quantity, to: Quantity) -> Quantity:
@@ -137,14 +144,14 @@ class Model:
                 frame = frame.with_columns(stage)
         return frame
 
-    def _name(self, term: Term, quantity: Quantity, source: str) -> Quantity:
+    def _name(self, term: Term, quantity: Quantity, input_name: str) -> Quantity:
         self.terms[term.column], self.quantities[term.column] = term, quantity
-        if source:
-            self.sources[source] = term
+        if input_name:
+            self.inputs[input_name] = term
         return quantity
 
 
 def _selected(taken: pl.Expr, formulas: list[Quantity]) -> Quantity:
-    sources = dict.fromkeys(name for formula in formulas for name in formula.partials)
-    partials = {name: nth(taken, (f.partials.get(name, pl.lit(0.0)) for f in formulas)) for name in sources}
+    inputs = dict.fromkeys(name for formula in formulas for name in formula.partials)
+    partials = {name: nth(taken, (f.partials.get(name, pl.lit(0.0)) for f in formulas)) for name in inputs}
     return Quantity(nth(taken, (formula.value for formula in formulas)), "", partials)

@@ -52,7 +52,7 @@ def _errors(budget: Sequence[Mapping[str, Any]], draws: int, seed: int) -> pl.Da
                 totals[row["input"]][1:] += generator.uniform(-half_width, half_width, draws)
         else:
             totals[row["input"]][1:] += generator.normal(0, u, draws)
-    return pl.DataFrame({error_column(source): drawn for source, drawn in totals.items()})
+    return pl.DataFrame({error_column(input_name): drawn for input_name, drawn in totals.items()})
 
 
 def simulate(

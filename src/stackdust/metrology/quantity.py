@@ -54,8 +54,8 @@ class Quantity:
     def sqrt(self) -> "Quantity":
         """The root, with the sign of the number. √0 has no derivative, and is given none."""
         root = self.value.abs().sqrt()
-        slope = pl.when(root == 0).then(0.0).otherwise(0.5 / root)
-        return self._through(self.value.sign() * root, slope, f"√{self._within(_ATOM)}")
+        sensitivity = pl.when(root == 0).then(0.0).otherwise(0.5 / root)
+        return self._through(self.value.sign() * root, sensitivity, f"√{self._within(_ATOM)}")
 
     def exp(self) -> "Quantity":
         return self._through(self.value.exp(), self.value.exp(), f"exp({self.text})")
@@ -64,8 +64,8 @@ class Quantity:
         """For a term that is absent unless given, such as the silica's gain. Never for a missing reading."""
         return replace(self, value=self.value.fill_null(0.0), text=self.text.replace("}", "|0}"))
 
-    def _through(self, value: pl.Expr, slope: pl.Expr, text: str, binds: int = _ATOM) -> "Quantity":
-        return Quantity(value, text, {name: slope * d for name, d in self.partials.items()}, binds)
+    def _through(self, value: pl.Expr, sensitivity: pl.Expr, text: str, binds: int = _ATOM) -> "Quantity":
+        return Quantity(value, text, {name: sensitivity * d for name, d in self.partials.items()}, binds)
 
     def _within(self, binds: int) -> str:
         return self.text if self.binds >= binds else f"({self.text})"

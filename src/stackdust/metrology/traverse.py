@@ -4,20 +4,22 @@ import polars as pl
 from polars import col
 
 from stackdust.metrology import gas
-from stackdust.metrology.model import Model, slope_column
+from stackdust.metrology.model import Model, sensitivity_column
 from stackdust.schemas.expressions import whole_mean, whole_sum
 from stackdust.schemas.inputs import POINT_READINGS
 
-ROOT_SLOPES = {source: slope_column("pitot_root", source) for source in ("dp", "stack_temperature")}
+ROOT_SENSITIVITIES = {
+    input_name: sensitivity_column("pitot_root", input_name) for input_name in ("dp", "stack_temperature")
+}
 _READINGS = [field.column for field in POINT_READINGS if field.name != "duration"]
 
 
 def _point_model() -> Model:
     """An instrument's error is common to all the points, so their derivatives average as their values do."""
-    model = Model(ROOT_SLOPES)
-    dp = model.given("dp_pa", "Δp", "Pa", "Velocity pressure", source="dp")
+    model = Model(ROOT_SENSITIVITIES)
+    dp = model.given("dp_pa", "Δp", "Pa", "Velocity pressure", input_name="dp")
     kelvin = gas.absolute(
-        model.given("stack_temperature_c", "θ", "°C", "Stack temperature", source="stack_temperature")
+        model.given("stack_temperature_c", "θ", "°C", "Stack temperature", input_name="stack_temperature")
     )
     model.step("kelvin", "T", "K", "Stack temperature", model.fixed(kelvin))
     root = model.step("pitot_root", "√(Δp·T)", "√(Pa·K)", "Pitot root", gas.pitot_root(dp, kelvin))
@@ -84,7 +86,7 @@ def run_means(points: pl.DataFrame) -> pl.DataFrame:
     root = col("pitot_root")
     means = points.group_by("run_id").agg(
         col(r"^(sum|weight) .*$").sum(),
-        *(whole_mean(col(slope)).alias(slope) for slope in ROOT_SLOPES.values()),
+        *(whole_mean(col(sensitivity)).alias(sensitivity) for sensitivity in ROOT_SENSITIVITIES.values()),
         mean_pitot_root=whole_mean(root),
         mean_dp_pa=whole_mean(col("dp_pa")),
         mean_stack_temperature_c=whole_mean(col("stack_temperature_c")),

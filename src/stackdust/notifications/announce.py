@@ -19,7 +19,7 @@ from stackdust.notifications.delivery import (
 )
 from stackdust.notifications.digest import Digest, Section
 from stackdust.schemas.errors import StackdustError
-from stackdust.warehouse.connection import reading, rows
+from stackdust.warehouse.connection import open_warehouse, rows
 
 _USES_WEBHOOK = "uses-webhook"
 """The address is in the service's environment, so a night run from a shell must leave its digest in the queue."""
@@ -38,7 +38,7 @@ def _settings(home: Home) -> tuple[HomeSettings, str | None]:
 def announce_night(home: Home) -> Digest:
     """The digest of the warehouse as just published, with any fault of delivery added."""
     settings, fault = _settings(home)
-    with reading(home.warehouse) as connection:
+    with open_warehouse(home.warehouse) as connection:
         digest = digests.compose(connection, covered(home) or 0, now().date(), settings.digest)
         last = rows(connection, _LAST_PACK)[0]["n"]
     return _sent(home, digest, settings, fault, last)

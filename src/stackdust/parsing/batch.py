@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from stackdust.parsing.files import SheetReading, read_file
+from stackdust.parsing.files import ParsedSheet, parse_file
 from stackdust.parsing.runs import Columns
 from stackdust.parsing.settings import Folder
 from stackdust.parsing.validation import validate
@@ -26,7 +26,7 @@ _SIGNIFICANT_DIGITS = 13
 class File(NamedTuple):
     """Bytes, and all else that their reading depends on."""
 
-    reading: int
+    parse_id: int
     content: bytes
     role: str
     folder: Folder
@@ -36,7 +36,7 @@ def _number(text: str) -> int:
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), signed=True)
 
 
-def reading_number(sha256: str, role: str, folder: Folder) -> int:
+def parse_id_of(sha256: str, role: str, folder: Folder) -> int:
     return _number(f"{sha256} {role} {folder.digest}")
 
 
@@ -45,20 +45,20 @@ class _Frame:
 
     def __init__(self, name: str) -> None:
         self._schema = RECORD_SCHEMAS[name]
-        self._columns: Columns = {"source": []}
+        self._columns: Columns = {"sheet_id": []}
 
-    def add(self, source: int, block: Columns) -> None:
-        height = len(self._columns["source"])
+    def add(self, sheet_id: int, block: Columns) -> None:
+        height = len(self._columns["sheet_id"])
         for name, values in block.items():
             if name in self._schema:
                 column = self._columns.setdefault(name, [])
                 if len(column) < height:
                     column += [None] * (height - len(column))
                 column += values
-        self._columns["source"] += [source] * len(next(iter(block.values()), ()))
+        self._columns["sheet_id"] += [sheet_id] * len(next(iter(block.values()), ()))
 
     def frame(self) -> pl.DataFrame:
-        height = len(self._columns["source"])
+        height = len(self._columns["sheet_id"])
         given = pl.DataFrame(
             {name: values + [None] * (height - len(values)) for name, values in self._columns.items()},
             schema={name: self._schema[name] for name in self._columns},
@@ -75,15 +75,15 @@ def _tidy(name: str, dtype: pl.DataType) -> pl.Expr:
     return pl.col(name).round(9) if name.endswith("_c") else pl.col(name).round_sig_figs(_SIGNIFICANT_DIGITS)
 
 
-def _read(file: File) -> list[SheetReading]:
+def _read(file: File) -> list[ParsedSheet]:
     try:
-        return read_file(file.content, file.role, file.folder)
+        return parse_file(file.content, file.role, file.folder)
     except Exception as error:  # A fault of ours on one file must not stop the night.
         _log.debug("a file could not be read", exc_info=True)
-        reading = SheetReading(None, "unreadable", text=file.content.decode("utf-8", "replace"))
+        parsed = ParsedSheet(None, "unreadable", text=file.content.decode("utf-8", "replace"))
         message = f"stackdust failed on this file ({error!r:.200}). Save it as plain CSV, and report the fault."
-        reading.findings.error(None, None, message)
-        return [reading]
+        parsed.findings.error(None, None, message)
+        return [parsed]
 
 
 @contextmanager
@@ -99,65 +99,65 @@ def _collector_paused() -> Iterator[None]:
 
 
 @_collector_paused()
-def read_batch(files: Iterable[File]) -> Records:
+def parse_batch(files: Iterable[File]) -> Records:
     frames = {name: _Frame(name) for name in RECORD_SCHEMAS}
-    readings: dict[int, SheetReading] = {}
+    parsed_sheets: dict[int, ParsedSheet] = {}
     numbers: dict[int, int] = {}
     for file in files:
-        for position, reading in enumerate(_read(file)):
-            source = _number(f"{file.reading} {position}")
-            readings[source], numbers[source] = reading, file.reading
-            for name, block in reading.records.items():
-                frames[name].add(source, block)
+        for position, parsed in enumerate(_read(file)):
+            sheet_id = _number(f"{file.parse_id} {position}")
+            parsed_sheets[sheet_id], numbers[sheet_id] = parsed, file.parse_id
+            for name, block in parsed.records.items():
+                frames[name].add(sheet_id, block)
     records = {kind.name: frames[kind.name].frame() for kind in RECORD_KINDS}
     for kind in RECORD_KINDS:
-        validate(kind, records[kind.name], readings)
-    for source, reading in readings.items():
-        frames["sheets"].add(source, {"reading": [numbers[source]], **_description(reading)})
-        if reading.findings.found:
-            named = reading.mentions()
-            frames["problems"].add(source, _problems(reading, named))
-            if reading.findings.refused:
-                frames["mentions"].add(source, named)
-        if reading.values and not reading.findings.refused:
-            for cells in reading.unknown:
+        validate(kind, records[kind.name], parsed_sheets)
+    for sheet_id, parsed in parsed_sheets.items():
+        frames["sheets"].add(sheet_id, {"parse_id": [numbers[sheet_id]], **_description(parsed)})
+        if parsed.findings.found:
+            named = parsed.mentions()
+            frames["problems"].add(sheet_id, _problems(parsed, named))
+            if parsed.findings.refused:
+                frames["named_ids"].add(sheet_id, named)
+        if parsed.values and not parsed.findings.refused:
+            for cells in parsed.unknown:
                 filled = [(line, str(text)) for line, text in zip(cells.lines, cells.texts, strict=True) if text]
                 label = cells.label.text + (f" [{cells.label.unit}]" if cells.label.unit else "")
                 lines, texts = [line for line, _ in filled], [text for _, text in filled]
                 frames["extra_fields"].add(
-                    source, {"source_line": lines, "value": texts, "label": [label] * len(lines)}
+                    sheet_id, {"source_line": lines, "value": texts, "label": [label] * len(lines)}
                 )
-    refused = [source for source, reading in readings.items() if reading.findings.refused]
+    refused = [sheet_id for sheet_id, parsed in parsed_sheets.items() if parsed.findings.refused]
     return {
-        name: records[name].filter(~pl.col("source").is_in(refused)) if name in records else frame.frame()
+        name: records[name].filter(~pl.col("sheet_id").is_in(refused)) if name in records else frame.frame()
         for name, frame in frames.items()
     }
 
 
-def _description(reading: SheetReading) -> Columns:
+def _description(parsed: ParsedSheet) -> Columns:
     units = {}
-    if values := reading.values:
+    if values := parsed.values:
         for name, cells in (*values.layout.constants.items(), *values.layout.columns.items()):
             if values.fields[name].unit and cells.texts and (unit := values.unit_written(cells)):
                 units[name] = unit
-    unknown = dict.fromkeys(str(cells.label.text).replace(";", ",") for cells in reading.unknown[:200])
+    unknown = dict.fromkeys(str(cells.label.text).replace(";", ",") for cells in parsed.unknown[:200])
     return {
-        "sheet": [reading.name],
-        "kind": [reading.kind],
-        "refused": [reading.findings.refused],
+        "sheet": [parsed.name],
+        "kind": [parsed.kind],
+        "refused": [parsed.findings.refused],
         "units": [json.dumps(units, ensure_ascii=False) if units else None],
         "unknown_fields": [LIST_SEPARATOR.join(unknown) or None],
     }
 
 
-def _problems(reading: SheetReading, named: Columns) -> Columns:
+def _problems(parsed: ParsedSheet, named: Columns) -> Columns:
     tests = set(named.get("test_id", ())) - {None}
     by_line: dict[int | None, Any] = {}
-    if len(tests) > 1 and (values := reading.values):
+    if len(tests) > 1 and (values := parsed.values):
         latest = None
         for line, test in zip(values.record_lines, values.filled("test_id"), strict=True):
-            by_line[line] = latest = test or (latest if reading.kind == "runs" else None)
-    found = sorted(reading.findings.found, key=lambda finding: finding.line or 0)
+            by_line[line] = latest = test or (latest if parsed.kind == "runs" else None)
+    found = sorted(parsed.findings.found, key=lambda finding: finding.line or 0)
     only = next(iter(tests)) if len(tests) == 1 else None
     return {
         "source_line": [finding.line or None for finding in found],

@@ -17,22 +17,22 @@ from stackdust.schemas.records import RECORD_SCHEMAS, Records, merge_records
 _MOST_FILES = 24
 
 
-def reader_version() -> str:
+def parser_version() -> str:
     return code_digest("parsing", "schemas")
 
 
-class ReadingCache:
+class ParseCache:
     """A zip of Parquet files for each ingestion that read anything, merged when they grow many."""
 
     def __init__(self, home: Home) -> None:
         self._folder = home.cache
-        self._prefix = f"records-{reader_version()}-"
+        self._prefix = f"records-{parser_version()}-"
         self._loaded: list[Path] = []
         self._has_stale = False
 
-    def load(self, readings: Collection[int]) -> Records:
+    def load(self, parse_ids: Collection[int]) -> Records:
         """The records of those of these readings that are cached."""
-        wanted = pl.Series(list(readings), dtype=pl.Int64)
+        wanted = pl.Series(list(parse_ids), dtype=pl.Int64)
         parts = []
         for path in sorted(self._folder.glob("records-*.zip")):
             part = _read(path) if path.name.startswith(self._prefix) else None
@@ -40,11 +40,11 @@ class ReadingCache:
                 path.unlink()
                 continue
             self._loaded.append(path)
-            sheets = part["sheets"].filter(pl.col("reading").is_in(wanted.implode()))
-            wanted = wanted.filter(~wanted.is_in(sheets["reading"].implode()))
+            sheets = part["sheets"].filter(pl.col("parse_id").is_in(wanted.implode()))
+            wanted = wanted.filter(~wanted.is_in(sheets["parse_id"].implode()))
             if len(sheets) < len(part["sheets"]):
                 self._has_stale = True
-                part = {name: frame.join(sheets, on="source", how="semi") for name, frame in part.items()}
+                part = {name: frame.join(sheets, on="sheet_id", how="semi") for name, frame in part.items()}
             parts.append(part)
         return merge_records(parts)
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any
 
-from stackdust.parsing.batch import File, read_batch
-from stackdust.parsing.cache import reader_version
+from stackdust.parsing.batch import File, parse_batch
+from stackdust.parsing.cache import parser_version
 from stackdust.parsing.workers import Mapper
 from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.records import Records
@@ -19,9 +19,9 @@ _LOOK_S = 1.0
 
 
 def _read_there(chunk: list[File], version: str) -> Records:
-    if reader_version() != version:
+    if parser_version() != version:
         raise StackdustError("a worker has another release of stackdust")
-    return read_batch(chunk)
+    return parse_batch(chunk)
 
 
 def _threads(client: Any) -> int:
@@ -54,7 +54,7 @@ def _read(address: str, chunks: Iterable[list[File]]) -> Iterator[Records]:
         for chunk in chunks:
             for start in range(0, len(chunk), CHUNK_FILES):
                 waiting.append(
-                    client.submit(_read_there, chunk[start : start + CHUNK_FILES], reader_version(), pure=False)
+                    client.submit(_read_there, chunk[start : start + CHUNK_FILES], parser_version(), pure=False)
                 )
             room = _TASKS_PER_THREAD * _threads(client)
             while len(waiting) > room:

@@ -28,7 +28,7 @@ _MISSPELT = 0.8
 
 
 @dataclass
-class SheetReading:
+class ParsedSheet:
     """What one sheet gave, before validation."""
 
     name: str | None
@@ -47,57 +47,57 @@ class SheetReading:
         return words(cells) if self.sheet else words_in_text(self.text)
 
 
-def read_file(content: bytes, role: str, folder: Folder) -> list[SheetReading]:
+def parse_file(content: bytes, role: str, folder: Folder) -> list[ParsedSheet]:
     parts = open_file(content, role, folder)
-    readings = [_read_part(part) for part in parts]
-    understood = any(reading.values for reading in readings)
-    for part, reading in zip(parts, readings, strict=True):
-        if part.folder.fault and reading.sheet:
-            reading.findings = Findings()
-            reading.findings.error(None, None, part.folder.fault)
+    parsed_sheets = [_read_part(part) for part in parts]
+    understood = any(parsed.values for parsed in parsed_sheets)
+    for part, parsed in zip(parts, parsed_sheets, strict=True):
+        if part.folder.fault and parsed.sheet:
+            parsed.findings = Findings()
+            parsed.findings.error(None, None, part.folder.fault)
         # A workbook's cover or notes are no fault while another of its sheets is understood.
-        elif reading.kind == UNRECOGNISED and reading.sheet and reading.sheet.rows:
-            beside_data = understood and reading.sheet.separator is None
-            labels = [quoted(cells.label.text) for cells in reading.unknown[:5]]
+        elif parsed.kind == UNRECOGNISED and parsed.sheet and parsed.sheet.rows:
+            beside_data = understood and parsed.sheet.separator is None
+            labels = [quoted(cells.label.text) for cells in parsed.unknown[:5]]
             message = (
                 "no run, weighing or register was recognised"
                 + (f" under the labels {', '.join(labels)}" if labels else "")
                 + ". If it holds data, run `stackdust check` on it and map its labels in stackdust.toml."
             )
             if part.role == "table" and not beside_data:
-                reading.findings.error(reading.sheet.lines[0], None, message)
-            elif part.role == "text" or _holds_a_table(reading):
-                reading.findings.warn(reading.sheet.lines[0], None, message)
-    return readings
+                parsed.findings.error(parsed.sheet.lines[0], None, message)
+            elif part.role == "text" or _holds_a_table(parsed):
+                parsed.findings.warn(parsed.sheet.lines[0], None, message)
+    return parsed_sheets
 
 
-def _holds_a_table(reading: SheetReading) -> bool:
-    return sum(text[:1].isdigit() for cells in reading.unknown for text in cells.texts[:20]) > 5
+def _holds_a_table(parsed: ParsedSheet) -> bool:
+    return sum(text[:1].isdigit() for cells in parsed.unknown for text in cells.texts[:20]) > 5
 
 
-def _read_part(part: Part) -> SheetReading:
+def _read_part(part: Part) -> ParsedSheet:
     if isinstance(part.content, str):
-        return SheetReading(part.name, part.content)
+        return ParsedSheet(part.name, part.content)
     if isinstance(part.content, UnreadableError):
-        reading = SheetReading(part.name, "unreadable", text=part.content.text)
-        reading.findings.error(part.content.line, None, str(part.content))
-        return reading
+        parsed = ParsedSheet(part.name, "unreadable", text=part.content.text)
+        parsed.findings.error(part.content.line, None, str(part.content))
+        return parsed
     sheet, layout, findings = _arrange(part.content, part.folder.settings)
-    reading = SheetReading(part.name, UNRECOGNISED, unknown=layout.unknown, sheet=sheet)
+    parsed = ParsedSheet(part.name, UNRECOGNISED, unknown=layout.unknown, sheet=sheet)
     kind = layout.kind
     if kind is None:
-        return reading
-    reading.kind, reading.findings = kind.name, findings
+        return parsed
+    parsed.kind, parsed.findings = kind.name, findings
     is_blank = _is_blank(layout)
     _add_defaults(layout, part.folder.settings)
-    reading.values = values = Values(sheet, layout, part.folder.settings, findings)
+    parsed.values = values = Values(sheet, layout, part.folder.settings, findings)
     if sheet.assumed_encoding:
         message = f"the text is not UTF-8, so {sheet.assumed_encoding} was assumed. Set `encoding` in stackdust.toml."
         findings.warn(None, None, message)
     _note_doubtful_labels(layout, part.folder.settings, findings)
     absent = [name for name in kind.required if name not in layout]
     if is_blank and not absent:
-        return reading
+        return parsed
     first = min(
         (c.label_line for c in (*layout.constants.values(), *layout.columns.values()) if c.label_line), default=1
     )
@@ -107,10 +107,10 @@ def _read_part(part: Part) -> SheetReading:
         )
         findings.error(first, name, message.replace("a file of ", "the ") if "register" in kind.title else message)
     if kind is RUNS:
-        reading.records = read_runs(values)
+        parsed.records = read_runs(values)
     else:
-        reading.records = read_weighings(values) if kind is WEIGHINGS else read_register(values, kind)
-    return reading
+        parsed.records = read_weighings(values) if kind is WEIGHINGS else read_register(values, kind)
+    return parsed
 
 
 def _arrange(sheet: Sheet, settings: Settings) -> tuple[Sheet, Layout, Findings]:

@@ -8,11 +8,11 @@ import polars as pl
 
 from stackdust.archive.layout import now
 from stackdust.archive.ledger import FileVersion, Ledger, Skipped
-from stackdust.parsing.batch import File, read_batch, reading_number
-from stackdust.parsing.cache import ReadingCache
+from stackdust.parsing.batch import File, parse_batch, parse_id_of
+from stackdust.parsing.cache import ParseCache
 from stackdust.parsing.containers import role_of
 from stackdust.parsing.settings import Folder, Folders, is_settings, settings_text
-from stackdust.parsing.workers import Mapper, Progress, read_in_chunks
+from stackdust.parsing.workers import Mapper, Progress, parse_in_chunks
 from stackdust.schemas import limits
 from stackdust.schemas.records import Records, merge_records
 
@@ -22,13 +22,13 @@ _FILES = {
     "sha256": pl.String(),
     "size_bytes": pl.Int64(),
     "first_seen_at": pl.Datetime("us"),
-    "reading": pl.Int64(),
+    "parse_id": pl.Int64(),
     "withdrawn": pl.Boolean(),
 }
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ParsedFiles:
     files: pl.DataFrame
     """A row per version of a path, oldest first."""
     records: Records
@@ -49,40 +49,40 @@ def _catalogue(
     for version in versions:
         folder = Folder() if is_settings(version.path) else folders.over(version.path)
         role = role_of(version.path, folder)
-        reading = reading_number(version.sha256, role, folder)
-        wanted[reading] = (version.sha256, role, folder)
-        rows.append((*version, reading, version in withdrawn))
+        parse_id = parse_id_of(version.sha256, role, folder)
+        wanted[parse_id] = (version.sha256, role, folder)
+        rows.append((*version, parse_id, version in withdrawn))
     return pl.DataFrame(rows, schema=_FILES, orient="row").with_row_index("version"), wanted
 
 
-def read_archive(ledger: Ledger, progress: Progress | None = None, mapper: Mapper | None = None) -> Evidence:
+def parse_archive(ledger: Ledger, progress: Progress | None = None, mapper: Mapper | None = None) -> ParsedFiles:
     """Read what has not been read under today's settings and reader, and take the rest from the cache."""
     in_force = {v.path: v.sha256 for v in ledger.versions if is_settings(v.path) and v not in ledger.withdrawn}
     texts = {sha256: settings_text(content) for sha256, content in ledger.blobs(set(in_force.values()), limits.MIB)}
     files, wanted = _catalogue(ledger.versions, ledger.withdrawn, {p: texts[sha] for p, sha in in_force.items()})
-    cache = ReadingCache(ledger.home)
+    cache = ParseCache(ledger.home)
     cached = cache.load(wanted.keys())
     missing: dict[str, list[int]] = {}
-    for reading in sorted(wanted.keys() - set(cached["sheets"]["reading"])):
-        missing.setdefault(wanted[reading][0], []).append(reading)
+    for parse_id in sorted(wanted.keys() - set(cached["sheets"]["parse_id"])):
+        missing.setdefault(wanted[parse_id][0], []).append(parse_id)
     to_read = (
-        File(reading, content, *wanted[reading][1:])
+        File(parse_id, content, *wanted[parse_id][1:])
         for sha256, content in ledger.blobs(missing, at_most=limits.FILE_BYTES + 1)
-        for reading in missing[sha256]
+        for parse_id in missing[sha256]
     )
-    fresh = read_in_chunks(to_read, sum(map(len, missing.values())), progress, mapper)
+    fresh = parse_in_chunks(to_read, sum(map(len, missing.values())), progress, mapper)
     records = merge_records([cached, fresh])
     cache.store(fresh, records)
     voided = {run: f"{d.decided_by}: {d.reason}" for run, d in ledger.voided.items()}
-    return Evidence(files, records, ledger.skipped, voided)
+    return ParsedFiles(files, records, ledger.skipped, voided)
 
 
-def read_loose(contents: Mapping[str, bytes], skipped: Sequence[Skipped] = ()) -> Evidence:
+def parse_loose(contents: Mapping[str, bytes], skipped: Sequence[Skipped] = ()) -> ParsedFiles:
     """Read files, by path, that are in no archive."""
     at = now()
     versions = [FileVersion(1, p, hashlib.sha256(c).hexdigest(), len(c), at) for p, c in sorted(contents.items())]
     settings = {path: settings_text(content) for path, content in contents.items() if is_settings(path)}
     files, wanted = _catalogue(versions, (), settings)
     by_hash = {version.sha256: contents[version.path] for version in versions}
-    records = read_batch(File(number, by_hash[sha256], *how) for number, (sha256, *how) in wanted.items())  # type: ignore[arg-type]
-    return Evidence(files, records, skipped)
+    records = parse_batch(File(number, by_hash[sha256], *how) for number, (sha256, *how) in wanted.items())  # type: ignore[arg-type]
+    return ParsedFiles(files, records, skipped)

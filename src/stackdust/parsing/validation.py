@@ -5,12 +5,12 @@ from typing import Any
 
 import polars as pl
 
-from stackdust.parsing.files import SheetReading
+from stackdust.parsing.files import ParsedSheet
 from stackdust.schemas.fields import Field, RecordKind
 from stackdust.schemas.units import Unit, convert, units_of
 
 
-def validate(kind: RecordKind, frame: pl.DataFrame, readings: dict[int, SheetReading]) -> None:
+def validate(kind: RecordKind, frame: pl.DataFrame, parsed_sheets: dict[int, ParsedSheet]) -> None:
     """Add an error to the findings of each sheet that has an impossible row in the frame."""
     from pandera.config import ValidationDepth, config_context
     from pandera.errors import SchemaErrors
@@ -28,30 +28,32 @@ def validate(kind: RecordKind, frame: pl.DataFrame, readings: dict[int, SheetRea
     else:
         return
     fields = {field.column: field for field in kind.stored}
-    misread = {source: set(r.values.faulty) for source, r in readings.items() if r.values and r.findings.refused}
+    misread = {
+        sheet_id: set(r.values.faulty) for sheet_id, r in parsed_sheets.items() if r.values and r.findings.refused
+    }
     reported = set()
     for index, column, check in sorted(failures.iter_rows(), key=lambda failure: failure[2] != OUT_OF_BOUNDS):
         row, field = frame.row(index, named=True), fields[column]
-        reading = readings[row["source"]]
-        assert reading.values is not None
-        name = row["stage"] if field.name == "mass" and "mass" not in reading.values.layout else field.name
-        line = _line_of(name, row, reading)
-        if row["source"] in misread and check != OUT_OF_BOUNDS:
+        parsed = parsed_sheets[row["sheet_id"]]
+        assert parsed.values is not None
+        name = row["stage"] if field.name == "mass" and "mass" not in parsed.values.layout else field.name
+        line = _line_of(name, row, parsed)
+        if row["sheet_id"] in misread and check != OUT_OF_BOUNDS:
             continue  # An empty value here is the echo of a fault that has been reported.
         if check == OUT_OF_BOUNDS:
             reported.add(index)
-            unit = reading.values.unit_of(name, row["source_line"]) if field.unit else None
+            unit = parsed.values.unit_of(name, row["source_line"]) if field.unit else None
             message = _out_of_bounds(name, field, row[column], unit or field.stored_unit)
         elif index in reported:
             continue
         else:
             message = f"{name} is empty; every row of {kind.title.lower()} needs it." if check == REQUIRED else check
-        reading.findings.error(line, name, message)
+        parsed.findings.error(line, name, message)
 
 
-def _line_of(name: str, row: dict[str, Any], reading: SheetReading) -> int:
-    assert reading.values is not None
-    layout = reading.values.layout
+def _line_of(name: str, row: dict[str, Any], parsed: ParsedSheet) -> int:
+    assert parsed.values is not None
+    layout = parsed.values.layout
     elsewhere = json.loads(row.get("field_lines") or "{}").get(name)
     above = layout.constants[name].label_line if name in layout.constants and name not in layout.columns else None
     return int(elsewhere or above or row["source_line"])

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 
-from stackdust.parsing.batch import File, read_batch
+from stackdust.parsing.batch import File, parse_batch
 from stackdust.schemas.records import Records, merge_records
 
 Progress = Callable[[int, int], None]
@@ -43,20 +43,20 @@ def _on_all_cores(chunks: Iterable[list[File]]) -> Iterator[Records]:
     with ProcessPoolExecutor(workers, mp_context=multiprocessing.get_context("spawn")) as pool:
         waiting: deque[Future[Records]] = deque()
         for chunk in chunks:
-            waiting.append(pool.submit(read_batch, chunk))
+            waiting.append(pool.submit(parse_batch, chunk))
             if len(waiting) > 2 * workers:
                 yield waiting.popleft().result()
         for future in waiting:
             yield future.result()
 
 
-def read_in_chunks(files: Iterable[File], total: int, progress: Progress | None, mapper: Mapper | None) -> Records:
+def parse_in_chunks(files: Iterable[File], total: int, progress: Progress | None, mapper: Mapper | None) -> Records:
     if mapper is None and total >= _WORTH_PROCESSES and _cores() > 1:
         mapper = _on_all_cores
     parts, done = [], 0
-    for records in mapper(_chunks(files)) if mapper else map(read_batch, _chunks(files)):
+    for records in mapper(_chunks(files)) if mapper else map(parse_batch, _chunks(files)):
         parts.append(records)
-        done += records["sheets"]["reading"].n_unique()
+        done += records["sheets"]["parse_id"].n_unique()
         if progress:
             progress(done, total)
     return merge_records(parts)

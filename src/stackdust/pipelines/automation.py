@@ -30,7 +30,7 @@ from stackdust.notifications.announce import announce_failure, announce_night
 from stackdust.pipelines.instance import night_is_coming, tidy
 from stackdust.pipelines.job import core_definitions, nightly
 from stackdust.schemas.errors import StackdustError
-from stackdust.warehouse.refresh import Night
+from stackdust.warehouse.refresh import PipelineRun
 
 INBOX_VARIABLE = "STACKDUST_INBOX"
 SCHEDULE_VARIABLE = "STACKDUST_SCHEDULE"
@@ -70,13 +70,13 @@ def definitions(deployment: Deployment) -> Definitions:
     home, inbox, schedule = deployment.home, deployment.inbox, deployment.schedule
 
     @resource(description="Holds the home for one night, and sends the digest once the night has published.")
-    def night(context: InitResourceContext) -> Iterator[Night]:
+    def night(context: InitResourceContext) -> Iterator[PipelineRun]:
         log = context.log
         assert log is not None and context.instance is not None
         with writing(home, "stackdust serve", on_wait=log.warning):
             tidy(context.instance)
             before = _identity(home.warehouse)
-            yield Night(home, inbox, log.info)
+            yield PipelineRun(home, inbox, log.info)
             if _identity(home.warehouse) != before:
                 log.info(announce_night(home).text)
 

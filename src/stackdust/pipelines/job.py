@@ -23,7 +23,7 @@ from stackdust.notifications.announce import announce_failure, announce_night
 from stackdust.notifications.digest import Digest
 from stackdust.pipelines.instance import open_instance, tidy
 from stackdust.schemas.errors import StackdustError, explained
-from stackdust.warehouse.refresh import Night
+from stackdust.warehouse.refresh import PipelineRun
 
 JOB = "nightly"
 
@@ -52,7 +52,7 @@ def core_definitions(night: ResourceDefinition) -> Definitions:
     )
 
 
-def _execute(night: Night) -> None:
+def _execute(night: PipelineRun) -> None:
     job = core_definitions(ResourceDefinition.hardcoded_resource(night)).resolve_job_def(JOB)
     with open_instance(night.home) as instance:
         tidy(instance)
@@ -65,7 +65,7 @@ def _cause(error: BaseException) -> BaseException:
     return _cause(error.__cause__) if wrapped and error.__cause__ else error
 
 
-def ingest(night: Night, wait_s: float = LOCK_WAIT_S, on_wait: Callable[[str], None] | None = None) -> Digest:
+def ingest(night: PipelineRun, wait_s: float = LOCK_WAIT_S, on_wait: Callable[[str], None] | None = None) -> Digest:
     """Run one night as the home's only writer, and announce how it went."""
     read_head(night.home)  # A home of a newer release is refused before anything in it is touched.
     try:

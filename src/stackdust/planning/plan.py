@@ -13,7 +13,7 @@ from stackdust.metrology import sampling_plane
 from stackdust.metrology.coverage import COVERAGE_FACTOR
 from stackdust.planning.basis import Basis
 from stackdust.planning.trial import TRIAL, trial_run
-from stackdust.qa.rule_books import Shelf
+from stackdust.qa.rule_books import RuleBooks
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import Row
 
@@ -95,14 +95,14 @@ def _least(trial: Assessment, rule: str) -> float | None:
 
 def plan(
     basis: Basis,
-    shelf: Shelf,
+    rule_books: RuleBooks,
     day: date,
     nozzles: Sequence[float] = NOZZLES_MM,
     pump: tuple[float, float] = PUMP_L_MIN,
     expected: float | None = None,
 ) -> Plan:
     """`expected` is the concentration at which to predict the uncertainty; by default the limit."""
-    trial, notes = trial_run(basis, shelf, day), list[str]()
+    trial, notes = trial_run(basis, rule_books, day), list[str]()
     run = trial.checked.samples.with_columns(needed=sampling_plane.points_needed()).row(0, named=True)
     lines = _positions(basis.stack, run["needed"])
     places = [
@@ -135,7 +135,7 @@ def plan(
     if concentration:
         final = trial_run(
             basis,
-            shelf,
+            rule_books,
             day,
             nozzle_diameter=nozzle,
             meter_volume=metered,
@@ -148,9 +148,9 @@ def plan(
             .sort("share_pct", descending=True)
             .to_dicts()
         )
-    if run["concentration_gaps"]:
+    if run["concentration_lacks"]:
         notes.append(
-            f"The uncertainty cannot be predicted: no instrument covers {run['concentration_gaps']}. Name "
+            f"The uncertainty cannot be predicted: no instrument covers {run['concentration_lacks']}. Name "
             f"them with --instruments."
         )
     if run["lapsed_instruments"]:
@@ -161,7 +161,7 @@ def plan(
 def _shortest_times(
     trial: Assessment, run: Row, limit: float | None, trials_per_min: float, points: int, notes: list[str]
 ) -> dict[str, float]:
-    of_mass = trial.propagated.components.filter(col("source") == "dust_mass")["u"]
+    of_mass = trial.propagated.components.filter(col("input_name") == "dust_mass")["u"]
     volumes = {
         "the permit's least volume": run["min_volume_m3"],
         "the method's least volume": _least(trial, "sample_volume"),

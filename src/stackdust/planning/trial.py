@@ -1,4 +1,4 @@
-"""Puts a run that has not been made through the same engine as a real one."""
+"""Puts a run that has not been made through the same equation as a real one."""
 
 import math
 from collections.abc import Sequence
@@ -9,9 +9,9 @@ import polars as pl
 from stackdust.compute.assess import Assessment, assess
 from stackdust.metrology import gas as gas_formulas
 from stackdust.metrology.quantity import constant
-from stackdust.parsing.parsed_files import read_loose
+from stackdust.parsing.parsed_files import parse_loose
 from stackdust.planning.basis import Basis
-from stackdust.qa.rule_books import Shelf
+from stackdust.qa.rule_books import RuleBooks
 from stackdust.schemas import inputs
 from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.fields import RecordKind
@@ -26,7 +26,7 @@ def _fields(kind: RecordKind, rows: Sequence[Row]) -> bytes:
     return csv_of(kind, [{field.name: row[field.column] for field in kind.stored} for row in rows])
 
 
-def trial_run(basis: Basis, shelf: Shelf, day: date, **chosen: float) -> Assessment:
+def trial_run(basis: Basis, rule_books: RuleBooks, day: date, **chosen: float) -> Assessment:
     gas = basis.gas
     run = {
         "test_id": "plan",
@@ -60,9 +60,9 @@ def trial_run(basis: Basis, shelf: Shelf, day: date, **chosen: float) -> Assessm
         inputs.INSTRUMENTS: basis.calibrations,
     }
     files = {f"{kind.name}.csv": _fields(kind, rows) for kind, rows in registers.items() if rows}
-    assessment = assess(read_loose({"run.csv": csv_of(inputs.RUNS, [run]), **files}), shelf)
+    assessment = assess(parse_loose({"run.csv": csv_of(inputs.RUNS, [run]), **files}), rule_books)
     if assessment.checked.samples.is_empty() or assessment.checked.samples["concentration_mg_m3"][0] is None:
-        faults = [*assessment.linked.problems["message"], *assessment.checked.samples["awaits"]]
+        faults = [*assessment.staged.problems["message"], *assessment.checked.samples["awaits"]]
         raise StackdustError(f"No run can be planned: {faults[0]}")
     return assessment
 

@@ -316,13 +316,13 @@ OBSERVATIONS: dict[str, Observation] = {
         "the expanded uncertainty",
         "mg/m³",
         "the uncertainty is not known",
-        detail="no instrument covers " + col("concentration_gaps"),
+        detail="no instrument covers " + col("concentration_lacks"),
     ),
     "emission_rate_uncertainty_g_h": _figure(
         "the rate's expanded uncertainty",
         "g/h",
         "the uncertainty is not known",
-        detail="no instrument covers " + col("emission_rate_gaps"),
+        detail="no instrument covers " + col("emission_rate_lacks"),
     ),
     # Results and the permit
     "concentration_mg_m3": _figure("the result", "mg/m³", _NO_RESULT),

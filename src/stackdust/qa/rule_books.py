@@ -73,7 +73,7 @@ def _built_in() -> dict[str, dict[str, Any]]:
 
 
 @dataclass
-class Shelf:
+class RuleBooks:
     """The rule books in force, by the key of their name."""
 
     books: dict[str, Book] = field(default_factory=dict)
@@ -116,10 +116,10 @@ def _name_in(file: str, text: str) -> str:
     return name
 
 
-def load_shelf(lab_books: Mapping[str, str]) -> Shelf:
+def load_rule_books(lab_books: Mapping[str, str]) -> RuleBooks:
     """`lab_books` is the text of each file in the home's `methods` folder."""
     built_in = _built_in()
-    shelf = Shelf({key: validated(Book, data) for key, data in built_in.items() if key != _BASE})
+    rule_books = RuleBooks({key: validated(Book, data) for key, data in built_in.items() if key != _BASE})
     names = {file: _name_in(file, text) for file, text in lab_books.items()}
     files = {_key(name): file for file, name in names.items()}
 
@@ -147,13 +147,13 @@ def load_shelf(lab_books: Mapping[str, str]) -> Shelf:
 
     for file, name in names.items():
         try:
-            shelf.books[_key(name)] = validated(Book, whole(file, ()))
-            shelf.files[name] = f"methods/{file}"
+            rule_books.books[_key(name)] = validated(Book, whole(file, ()))
+            rule_books.files[name] = f"methods/{file}"
         except TomlError as error:
-            shelf.books.pop(_key(name), None)
-            shelf.faulty[_key(name)] = (name, file)
+            rule_books.books.pop(_key(name), None)
+            rule_books.faulty[_key(name)] = (name, file)
             message = f"the rule book is refused: {error}. Correct it; runs under {name} are pending until then."
-            shelf.refusals.append(
+            rule_books.refusals.append(
                 {"path": f"methods/{file}", "field": error.key, "severity": "error", "message": message}
             )
-    return shelf
+    return rule_books

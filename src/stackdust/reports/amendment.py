@@ -11,7 +11,7 @@ from stackdust.schemas.fields import RecordKind
 from stackdust.schemas.inputs import PERMITS, STACKS
 from stackdust.schemas.tables import TABLES
 from stackdust.warehouse.connection import Row
-from stackdust.warehouse.snapshots import Dossier
+from stackdust.warehouse.snapshots import Snapshot
 
 
 def _bearing(register: RecordKind) -> list[str]:
@@ -55,10 +55,10 @@ def _shown(row: Row, column: str) -> str | None:
     return trimmed(value, 7) if isinstance(value, float) else None if value is None else str(value)
 
 
-def _differences(before: Dossier, after: Dossier) -> Iterator[tuple[str, str, str | None, str | None]]:
+def _differences(before: Snapshot, after: Snapshot) -> Iterator[tuple[str, str, str | None, str | None]]:
     kept = {run["run"] for run in before["run_inputs"]} & {run["run"] for run in after["run_inputs"]}
     for table, (title, key, columns) in _COMPARED.items():
-        old, new = (_named(dossier[table], key) for dossier in (before, after))
+        old, new = (_named(snapshot[table], key) for snapshot in (before, after))
         for name in dict.fromkeys((*old, *new)):
             subject = f"{title} {name}".strip()
             if name not in old or name not in new:
@@ -78,8 +78,8 @@ def _differences(before: Dossier, after: Dossier) -> Iterator[tuple[str, str, st
         yield "Weighings", "readings", f"{len(before['weighings'])}", f"{len(after['weighings'])}, changed"
 
 
-def _causes(before: Dossier, after: Dossier) -> Iterator[tuple[str, str]]:
-    old, new = ({(row["path"], row["sha256"]) for row in dossier["test_sources"]} for dossier in (before, after))
+def _causes(before: Snapshot, after: Snapshot) -> Iterator[tuple[str, str]]:
+    old, new = ({(row["path"], row["sha256"]) for row in snapshot["test_sources"]} for snapshot in (before, after))
     yield "New or changed files", ", ".join(sorted({path for path, _ in new - old}))
     yield "Files no longer used", ", ".join(sorted({path for path, _ in old} - {path for path, _ in new}))
     for decision in after["decisions"][len(before["decisions"]) :]:
@@ -87,6 +87,6 @@ def _causes(before: Dossier, after: Dossier) -> Iterator[tuple[str, str]]:
             yield "Decision", f"{decision['action']} {decision['target']}, by {decision['decided_by']}"
 
 
-def changes(before: Dossier, after: Dossier) -> list[Block]:
+def changes(before: Snapshot, after: Snapshot) -> list[Block]:
     found = grid([("Where", "w"), ("What", "w"), ("Was", "w"), ("Is", "w")], _differences(before, after))
     return [facts(*_causes(before, after)), *(found or [Paragraph("The results and readings are the same.")])]

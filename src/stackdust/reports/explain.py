@@ -11,37 +11,37 @@ from stackdust.schemas.fields import RecordKind
 from stackdust.schemas.inputs import PERMITS, STACKS
 from stackdust.schemas.units import pretty_unit
 from stackdust.warehouse.connection import Row
-from stackdust.warehouse.snapshots import Dossier
+from stackdust.warehouse.snapshots import Snapshot
 
 
 def explanation(
-    dossier: Dossier, only: str | None = None, simulate: bool = False, seed: int = monte_carlo.SEED
+    snapshot: Snapshot, only: str | None = None, simulate: bool = False, seed: int = monte_carlo.SEED
 ) -> list[Block]:
-    test = dossier["tests"][0]
-    runs = [run for run in dossier["run_inputs"] if only in (None, run["run"])]
+    test = snapshot["tests"][0]
+    runs = [run for run in snapshot["run_inputs"] if only in (None, run["run"])]
     if only is not None and not runs:
-        known = ", ".join(run["run"] for run in dossier["run_inputs"]) or "none"
+        known = ", ".join(run["run"] for run in snapshot["run_inputs"]) or "none"
         raise StackdustError(f"Test {test['test_id']} has no run {only!r}. Its runs are: {known}.")
     blocks: list[Block] = [
         Heading(f"Test {test['test_id']}"),
         facts(
             ("Stack", summary.stack_of(test)),
             ("Tested on", test["tested_on"]),
-            *(("Rule book", f"{book['method']} ({book['defined_in']})") for book in dossier["rule_books"]),
+            *(("Rule book", f"{book['method']} ({book['defined_in']})") for book in snapshot["rule_books"]),
             ("Limit", summary.limits(test)),
             ("Results refer to", summary.reference_conditions(test)),
         ),
-        *_register_row("Stack", STACKS, dossier["stacks"]),
-        *_register_row("Permit", PERMITS, dossier["permits"]),
+        *_register_row("Stack", STACKS, snapshot["stacks"]),
+        *_register_row("Permit", PERMITS, snapshot["permits"]),
     ]
     for run in sorted(runs, key=lambda run: ("survey", "blank", "sample").index(run["kind"])):
-        blocks += _run_trail(dossier, run)
+        blocks += _run_trail(snapshot, run)
         if simulate and run["kind"] == "sample":
-            blocks += section("Monte Carlo (JCGM 101)", _simulation(dossier, run["run"], seed))
+            blocks += section("Monte Carlo (JCGM 101)", _simulation(snapshot, run["run"], seed))
     return [
         *blocks,
-        *_verdict(dossier),
-        *section("Problems", [Paragraph(problem_line(p)) for p in dossier["problems"]], 1),
+        *_verdict(snapshot),
+        *section("Problems", [Paragraph(problem_line(p)) for p in snapshot["problems"]], 1),
     ]
 
 
@@ -58,39 +58,39 @@ def run_title(run: Row) -> str:
     return str(run["kind"]).capitalize() if run["run"] == run["kind"] else f"Run {run['run']} ({run['kind']})"
 
 
-def _run_trail(dossier: Dossier, run: Row) -> list[Block]:
-    result = next(iter(of_run(dossier, "runs", run["run"])), None)
+def _run_trail(snapshot: Snapshot, run: Row) -> list[Block]:
+    result = next(iter(of_run(snapshot, "runs", run["run"])), None)
     blocks: list[Block] = [Heading(run_title(run) + (f": {result['status']}" if result else ""))]
     if result and result["status_reason"]:
         blocks.append(Paragraph(f"It is {result['status']}: {result['status_reason']}.", "warning"))
     return [
         *blocks,
-        *run_sections(dossier, run, result),
-        *section("Instruments", readings.instruments(of_run(dossier, "run_instruments", run["run"]))),
+        *run_sections(snapshot, run, result),
+        *section("Instruments", readings.instruments(of_run(snapshot, "run_instruments", run["run"]))),
     ]
 
 
-def run_sections(dossier: Dossier, run: Row, result: Row | None) -> list[Block]:
+def run_sections(snapshot: Snapshot, run: Row, result: Row | None) -> list[Block]:
     """A run from its readings to its budgets, as both the trail and the report show it."""
     name, sheet = run["run"], f" [{run['source_sheet']}]" if run["source_sheet"] else ""
     return [
         *section(
             f"Readings, from {run['source_path']}{sheet}",
-            [*readings.run_fields(run), *readings.point_readings(run, of_run(dossier, "points", name))],
+            [*readings.run_fields(run), *readings.point_readings(run, of_run(snapshot, "points", name))],
         ),
-        *section("Weighings", readings.weighings(dossier, name)),
-        *section("Calculation", calculation(dossier, name)),
-        *section("Rules", findings.rules(of_run(dossier, "qa_checks", name))),
-        *section("Uncertainty", findings.budgets(dossier, result) if result and run["kind"] == "sample" else []),
+        *section("Weighings", readings.weighings(snapshot, name)),
+        *section("Calculation", calculation(snapshot, name)),
+        *section("Rules", findings.rules(of_run(snapshot, "qa_checks", name))),
+        *section("Uncertainty", findings.budgets(snapshot, result) if result and run["kind"] == "sample" else []),
     ]
 
 
-def _simulation(dossier: Dossier, run: str, seed: int) -> list[Block]:
-    budget = findings.budget_of(dossier, run, "concentration")
+def _simulation(snapshot: Snapshot, run: str, seed: int) -> list[Block]:
+    budget = findings.budget_of(snapshot, run, "concentration")
     if not budget:
         return [Paragraph("The run has no budget for its concentration, so there are no distributions to propagate.")]
     found = monte_carlo.simulate(
-        of_run(dossier, "workings", run)[0], budget, dossier["tests"][0]["limit_mg_m3"], seed=seed
+        of_run(snapshot, "workings", run)[0], budget, snapshot["tests"][0]["limit_mg_m3"], seed=seed
     )
 
     def span(ends: tuple[float, float]) -> str:
@@ -116,9 +116,9 @@ def _simulation(dossier: Dossier, run: str, seed: int) -> list[Block]:
     ]
 
 
-def _verdict(dossier: Dossier) -> list[Block]:
-    test = dossier["tests"][0]
-    samples = [run for run in dossier["runs"] if run["kind"] == "sample"]
+def _verdict(snapshot: Snapshot) -> list[Block]:
+    test = snapshot["tests"][0]
+    samples = [run for run in snapshot["runs"] if run["kind"] == "sample"]
     rows = [
         (
             r["run"],

@@ -9,7 +9,7 @@ from stackdust.reports.figures import significant, spoken, trimmed
 from stackdust.reports.readings import of_run
 from stackdust.schemas.units import pretty_unit
 from stackdust.warehouse.connection import Row
-from stackdust.warehouse.snapshots import Dossier
+from stackdust.warehouse.snapshots import Snapshot
 
 MEASURANDS = {
     "concentration": ("Concentration", "mg/m³"),
@@ -65,11 +65,11 @@ def rules(checks: Sequence[Row]) -> list[Block]:
     return blocks
 
 
-def budget_of(dossier: Dossier, run: str, measurand: str) -> list[Row]:
-    return [row for row in of_run(dossier, "uncertainty_budget", run) if row["measurand"] == measurand]
+def budget_of(snapshot: Snapshot, run: str, measurand: str) -> list[Row]:
+    return [row for row in of_run(snapshot, "uncertainty_budget", run) if row["measurand"] == measurand]
 
 
-def budgets(dossier: Dossier, run: Row) -> list[Block]:
+def budgets(snapshot: Snapshot, run: Row) -> list[Block]:
     blocks: list[Block] = []
     for measurand, (title, unit) in MEASURANDS.items():
         rows = [
@@ -84,7 +84,7 @@ def budgets(dossier: Dossier, run: Row) -> list[Block]:
                 significant(r["contribution"], 3),
                 f"{r['share_pct']:.2f}",
             )
-            for r in budget_of(dossier, run["run"], measurand)
+            for r in budget_of(snapshot, run["run"], measurand)
         ]
         if rows:
             expanded = run[UNCERTAINTY_COLUMNS[measurand]]
@@ -109,7 +109,7 @@ def budgets(dossier: Dossier, run: Row) -> list[Block]:
     if run["concentration_mg_m3"] is not None and run["uncertainty_mg_m3"] is None:
         why = [
             c["message"].removeprefix("Not assessed: ")
-            for c in of_run(dossier, "qa_checks", run["run"])
+            for c in of_run(snapshot, "qa_checks", run["run"])
             if c["rule"] == "uncertainty"
         ]
         blocks.insert(0, Paragraph(f"Concentration: {why[0] if why else 'the uncertainty is not known.'}", "note"))

@@ -14,8 +14,8 @@ from stackdust.reports.pdf import as_pdf
 from stackdust.reports.visit_report import visit_report
 from stackdust.reports.xlsx import as_xlsx
 from stackdust.schemas.errors import StackdustError
-from stackdust.warehouse.connection import Row, reading, rows
-from stackdust.warehouse.snapshots import approved_dossier, dossier_of
+from stackdust.warehouse.connection import Row, open_warehouse, rows
+from stackdust.warehouse.snapshots import read_approved_snapshot, read_snapshot
 
 FORMATS: dict[str, Callable[[Document], bytes]] = {"pdf": as_pdf, "html": as_html, "xlsx": as_xlsx}
 _PICTURES = {"png": b"\x89PNG", "jpg": b"\xff\xd8\xff", "svg": b"<svg"}
@@ -52,16 +52,20 @@ def _marked_if_outdated(document: Document, version: int, present: list[Row]) ->
 
 def of_test(home: Home, test_id: str, version: int | None = None) -> Document:
     """The test as it stands, or as it stood when that version was approved."""
-    with reading(home.warehouse) as connection:
-        dossier = dossier_of(connection, test_id) if version is None else approved_dossier(connection, test_id, version)
+    with open_warehouse(home.warehouse) as connection:
+        snapshot = (
+            read_snapshot(connection, test_id)
+            if version is None
+            else read_approved_snapshot(connection, test_id, version)
+        )
         present = rows(connection, "SELECT * FROM tests WHERE test_id = ?", [test_id])
-        test = dossier["tests"][0]
+        test = snapshot["tests"][0]
         replaces = (test["approval_version"] or 0) - (test["approval"] == "approved")
-        replaced = approved_dossier(connection, test_id, replaces) if replaces else None
-    document = visit_report(dossier, replaced)
+        replaced = read_approved_snapshot(connection, test_id, replaces) if replaces else None
+    document = visit_report(snapshot, replaced)
     return _branded(document if version is None else _marked_if_outdated(document, version, present), home)
 
 
 def of_site(home: Home, site_id: str, year: int) -> Document:
-    with reading(home.warehouse) as connection:
+    with open_warehouse(home.warehouse) as connection:
         return _branded(annual_report(connection, site_id, year), home)

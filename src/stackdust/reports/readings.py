@@ -9,11 +9,11 @@ from stackdust.schemas.fields import Field
 from stackdust.schemas.inputs import NON_DETECTS, POINTS, RUNS
 from stackdust.schemas.units import Unit, convert, find_unit, pretty_unit
 from stackdust.warehouse.connection import Row
-from stackdust.warehouse.snapshots import Dossier
+from stackdust.warehouse.snapshots import Snapshot
 
 
-def of_run(dossier: Dossier, table: str, run: str) -> list[Row]:
-    return [row for row in dossier[table] if row["run"] == run]
+def of_run(snapshot: Snapshot, table: str, run: str) -> list[Row]:
+    return [row for row in snapshot[table] if row["run"] == run]
 
 
 def moment(text: object) -> str | None:
@@ -73,8 +73,8 @@ def point_readings(run: Row, points: Sequence[Row]) -> list[Block]:
     return grid([*columns, ("File line", "n")], rows)
 
 
-def weighings(dossier: Dossier, run: str) -> list[Block]:
-    items = of_run(dossier, "run_items", run)
+def weighings(snapshot: Snapshot, run: str) -> list[Block]:
+    items = of_run(snapshot, "run_items", run)
     names = {item["item_id"] for item in items}
     readings = [
         (
@@ -86,7 +86,7 @@ def weighings(dossier: Dossier, run: str) -> list[Block]:
             "yes" if w["used"] else f"no: {w['unusable'] or 'not among the last'}",
             source_of(w),
         )
-        for w in dossier["weighings"]
+        for w in snapshot["weighings"]
         if w["item_id"] in names
     ]
     gains = [

@@ -7,7 +7,7 @@ import polars as pl
 from polars import col
 
 from stackdust.parsing.labels import AMBIGUOUS_SYMBOLS, key_of, nearest_field
-from stackdust.parsing.parsed_files import Evidence
+from stackdust.parsing.parsed_files import ParsedFiles
 from stackdust.reports import readings
 from stackdust.reports.document import Block, Heading, Paragraph, grid, section
 from stackdust.reports.figures import place, problem_line, significant, spoken, trimmed
@@ -25,23 +25,21 @@ _LIKENESS = 0.55
 _ON_SITE = ("leak", "isokinetic")
 
 
-def understood(evidence: Evidence, tables: Frames) -> list[Block]:
-    sheets = evidence.files.join(evidence.records["sheets"], on="reading").sort("path", "sheet").to_dicts()
-    counts = {name: dict(evidence.records[name]["source"].value_counts().iter_rows()) for name in _KINDS}
+def understood(parsed: ParsedFiles, tables: Frames) -> list[Block]:
+    sheets = parsed.files.join(parsed.records["sheets"], on="parse_id").sort("path", "sheet").to_dicts()
+    counts = {name: dict(parsed.records[name]["sheet_id"].value_counts().iter_rows()) for name in _KINDS}
     listed = [
         (
             place(s["path"], s["sheet"], None),
             spoken(s["kind"]),
-            "refused" if s["refused"] else counts.get(s["kind"], {}).get(s["source"], 0),
+            "refused" if s["refused"] else counts.get(s["kind"], {}).get(s["sheet_id"], 0),
         )
         for s in sheets
     ]
     blocks = section("Files", grid([("File", "t"), ("Read as", "t"), ("Records", "n")], listed), 1)
-    filled = [sheet for sheet in sheets if sheet["source"] in counts.get(sheet["kind"], ())]
+    filled = [sheet for sheet in sheets if sheet["sheet_id"] in counts.get(sheet["kind"], ())]
     for sheet in filled if len(filled) <= _SHEETS_IN_FULL else ():
-        blocks += section(
-            place(sheet["path"], sheet["sheet"], None), _records(evidence, sheet, _KINDS[sheet["kind"]]), 1
-        )
+        blocks += section(place(sheet["path"], sheet["sheet"], None), _records(parsed, sheet, _KINDS[sheet["kind"]]), 1)
     problems = [Paragraph(problem_line(row)) for row in tables["problems"].to_dicts()]
     invalid = [f"{run['test_id']}/{run['run']}" for run in tables["runs"].filter(status="invalid").to_dicts()]
     return [
@@ -54,13 +52,13 @@ def understood(evidence: Evidence, tables: Frames) -> list[Block]:
     ]
 
 
-def _records(evidence: Evidence, sheet: Row, kind: RecordKind) -> list[Block]:
-    rows = evidence.records[kind.name].filter(source=sheet["source"])
+def _records(parsed: ParsedFiles, sheet: Row, kind: RecordKind) -> list[Block]:
+    rows = parsed.records[kind.name].filter(sheet_id=sheet["sheet_id"])
     blocks: list[Block] = []
     shown = rows.head(_ROWS_SHOWN // 8 if kind is RUNS else _ROWS_SHOWN).to_dicts()
     if kind is RUNS:
         for run in ({**row, "written_units": sheet["units"]} for row in shown):
-            points = evidence.records["points"].filter(source=sheet["source"], run_line=run["source_line"])
+            points = parsed.records["points"].filter(sheet_id=sheet["sheet_id"], run_line=run["source_line"])
             blocks += [*readings.run_fields(run, linked=False), *readings.point_readings(run, points.to_dicts())]
     else:
         columns = [

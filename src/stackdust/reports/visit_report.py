@@ -11,7 +11,7 @@ from stackdust.reports.plane import plane_drawing
 from stackdust.reports.readings import moment, of_run
 from stackdust.schemas.units import pretty_unit
 from stackdust.warehouse.connection import Row
-from stackdust.warehouse.snapshots import Dossier
+from stackdust.warehouse.snapshots import Snapshot
 
 _PLANE_RULES = (
     "sampling_points",
@@ -25,23 +25,23 @@ _PLANE_RULES = (
 )
 
 
-def visit_report(dossier: Dossier, replaced: Dossier | None) -> Document:
+def visit_report(snapshot: Snapshot, replaced: Snapshot | None) -> Document:
     """`replaced` is the approved version that this one amends, if there is one."""
-    test = dossier["tests"][0]
-    stack: Row = next(iter(dossier["stacks"]), defaultdict(lambda: None))
+    test = snapshot["tests"][0]
+    stack: Row = next(iter(snapshot["stacks"]), defaultdict(lambda: None))
     blocks = [
-        *section("Summary", _summary(dossier, stack), 1),
-        *section("Amendment", _amendment(dossier, replaced), 1),
-        *section("Deviations", _deviations(dossier), 1),
-        *section("Monitoring", _monitoring(dossier, stack), 1),
-        *section("Sampling plane", _plane(dossier, stack), 1),
-        *section("Check of the reported figures", _audit(dossier), 1),
+        *section("Summary", _summary(snapshot, stack), 1),
+        *section("Amendment", _amendment(snapshot, replaced), 1),
+        *section("Deviations", _deviations(snapshot), 1),
+        *section("Monitoring", _monitoring(snapshot, stack), 1),
+        *section("Sampling plane", _plane(snapshot, stack), 1),
+        *section("Check of the reported figures", _audit(snapshot), 1),
         *(
             block
-            for run in sorted(dossier["run_inputs"], key=lambda run: ("sample", "blank", "survey").index(run["kind"]))
-            for block in _run(dossier, run)
+            for run in sorted(snapshot["run_inputs"], key=lambda run: ("sample", "blank", "survey").index(run["kind"]))
+            for block in _run(snapshot, run)
         ),
-        *section("Sources", _sources(dossier), 1),
+        *section("Sources", _sources(snapshot), 1),
     ]
     where = ", ".join(
         filter(
@@ -58,8 +58,8 @@ def visit_report(dossier: Dossier, replaced: Dossier | None) -> Document:
     )
 
 
-def _summary(dossier: Dossier, stack: Row) -> list[Block]:
-    test = dossier["tests"][0]
+def _summary(snapshot: Snapshot, stack: Row) -> list[Block]:
+    test = snapshot["tests"][0]
     verdict = f"{spoken(test['verdict']).capitalize()}. {test['verdict_reason']}"
     blocks: list[Block] = [
         Paragraph(
@@ -68,7 +68,7 @@ def _summary(dossier: Dossier, stack: Row) -> list[Block]:
     ]
     if test["possible_exceedance"] and test["verdict"] != "exceeded":
         blocks.append(Paragraph("At least one run is above a limit.", "warning"))
-    lacks = next(filter(None, (run["emission_rate_budget_lacks"] for run in dossier["runs"])), None)
+    lacks = next(filter(None, (run["emission_rate_budget_lacks"] for run in snapshot["runs"])), None)
     so_far = " so far" if test["verdict"] == "pending" else ""
     blocks.append(
         facts(
@@ -94,7 +94,7 @@ def _summary(dossier: Dossier, stack: Row) -> list[Block]:
             significant(r["leak_pct"], 2),
             r["status_reason"],
         )
-        for r in dossier["runs"]
+        for r in snapshot["runs"]
     ]
     blocks += grid(
         [
@@ -120,13 +120,13 @@ def _summary(dossier: Dossier, stack: Row) -> list[Block]:
     ]
 
 
-def _amendment(dossier: Dossier, replaced: Dossier | None) -> list[Block]:
+def _amendment(snapshot: Snapshot, replaced: Snapshot | None) -> list[Block]:
     if replaced is None:
         return []
-    test, old = dossier["tests"][0], replaced["tests"][0]
+    test, old = snapshot["tests"][0], replaced["tests"][0]
     approved = test["approval"] == "approved"
     reason = next(
-        (a["reason"] for a in dossier["approvals"] if approved and a["approval_version"] == test["approval_version"]),
+        (a["reason"] for a in snapshot["approvals"] if approved and a["approval_version"] == test["approval_version"]),
         None,
     )
     text = (
@@ -137,14 +137,14 @@ def _amendment(dossier: Dossier, replaced: Dossier | None) -> list[Block]:
         f" version {old['approval_version']}, approved by {old['approved_by']} on "
         f"{str(moment(old['approved_at']))[:16]} UTC."
     )
-    return [Paragraph(text + (f" Reason: {reason}" if reason else "")), *changes(replaced, dossier)]
+    return [Paragraph(text + (f" Reason: {reason}" if reason else "")), *changes(replaced, snapshot)]
 
 
-def _deviations(dossier: Dossier) -> list[Block]:
-    if not dossier["qa_checks"]:
+def _deviations(snapshot: Snapshot) -> list[Block]:
+    if not snapshot["qa_checks"]:
         return []
     runs: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for check in sorted(dossier["qa_checks"], key=lambda check: check["severity"] == "advises"):
+    for check in sorted(snapshot["qa_checks"], key=lambda check: check["severity"] == "advises"):
         if check["outcome"] == "fail" or (check["outcome"] == "not_assessed" and check["severity"] == "invalidates"):
             effect = (
                 "advisory"
@@ -161,21 +161,23 @@ def _deviations(dossier: Dossier) -> list[Block]:
         ((", ".join(names), effect, text) for (text, effect), names in runs.items()),
     )
     unknown = dict.fromkeys(
-        spoken(c["rule"]) for c in dossier["qa_checks"] if c["outcome"] == "not_assessed" and c["severity"] == "advises"
+        spoken(c["rule"])
+        for c in snapshot["qa_checks"]
+        if c["outcome"] == "not_assessed" and c["severity"] == "advises"
     )
     notes = [f"Advisory rules that could not be assessed: {', '.join(unknown)}."] if unknown else []
-    notes += [problem_line(problem) for problem in dossier["problems"]]
+    notes += [problem_line(problem) for problem in snapshot["problems"]]
     return [
         *(blocks or [Paragraph("No rule that could be assessed has failed.")]),
         *(Paragraph(note, "note") for note in notes),
     ]
 
 
-def _monitoring(dossier: Dossier, stack: Row) -> list[Block]:
-    test, inputs = dossier["tests"][0], dossier["run_inputs"]
+def _monitoring(snapshot: Snapshot, stack: Row) -> list[Block]:
+    test, inputs = snapshot["tests"][0], snapshot["run_inputs"]
     if not inputs:
         return []
-    unit, workings = test["limit_unit"] or "mg/m3", {row["run"]: row for row in dossier["workings"]}
+    unit, workings = test["limit_unit"] or "mg/m3", {row["run"]: row for row in snapshot["workings"]}
 
     def stated(name: str) -> str:
         return "; ".join(dict.fromkeys(run[name] for run in inputs if run[name])) or "not recorded"
@@ -209,7 +211,7 @@ def _monitoring(dossier: Dossier, stack: Row) -> list[Block]:
         facts(
             ("Process", stated("process_load")),
             ("Abatement", stack["abatement"] or "not recorded"),
-            ("Method", "; ".join(book["method"] for book in dossier["rule_books"])),
+            ("Method", "; ".join(book["method"] for book in snapshot["rule_books"])),
             ("Detection limit", None if any(row["detection_limit_mg"] for row in workings.values()) else "not stated"),
             ("Filters", stated("filter_material")),
             ("Team", stated("team")),
@@ -217,19 +219,19 @@ def _monitoring(dossier: Dossier, stack: Row) -> list[Block]:
             ("Notes", stated("notes").replace("not recorded", "")),
         ),
         *section(
-            "Equipment", readings.instruments(dossier["run_instruments"]) or [Paragraph("No instruments are named.")]
+            "Equipment", readings.instruments(snapshot["run_instruments"]) or [Paragraph("No instruments are named.")]
         ),
     ]
 
 
-def _plane(dossier: Dossier, stack: Row) -> list[Block]:
-    first = next((run for run in dossier["run_inputs"] if run["kind"] == "sample"), None)
+def _plane(snapshot: Snapshot, stack: Row) -> list[Block]:
+    first = next((run for run in snapshot["run_inputs"] if run["kind"] == "sample"), None)
     blocks: list[Block] = []
     if first:
-        blocks += plane_drawing(stack, first, of_run(dossier, "points", first["run"]))
+        blocks += plane_drawing(stack, first, of_run(snapshot, "points", first["run"]))
         blocks += section(
             f"Criteria, for run {first['run']}",
-            findings.rules([c for c in of_run(dossier, "qa_checks", first["run"]) if c["rule"] in _PLANE_RULES]),
+            findings.rules([c for c in of_run(snapshot, "qa_checks", first["run"]) if c["rule"] in _PLANE_RULES]),
         )
     figures = ("velocity_m_s", "velocity_ratio", "lowest_dp_pa", "flow_actual_m3_h", "flow_wet_m3_h", "flow_dry_m3_h")
     titles = (
@@ -242,9 +244,9 @@ def _plane(dossier: Dossier, stack: Row) -> list[Block]:
     )
     surveys = [
         (survey["run"], survey["points"], *(significant(survey[name]) for name in figures))
-        for survey in dossier["surveys"]
+        for survey in snapshot["surveys"]
     ]
-    chart = charts.traverse_chart(dossier["points"])
+    chart = charts.traverse_chart(snapshot["points"])
     return [
         *blocks,
         *section("Survey", grid([("Run", "t"), ("Points", "n"), *((title, "n") for title in titles)], surveys)),
@@ -252,9 +254,9 @@ def _plane(dossier: Dossier, stack: Row) -> list[Block]:
     ]
 
 
-def _audit(dossier: Dossier) -> list[Block]:
+def _audit(snapshot: Snapshot) -> list[Block]:
     agreement = {True: "agrees", False: "DIFFERS", None: "not checked"}
-    ordered = sorted(dossier["audit_findings"], key=lambda finding: finding["agrees"] is not False)
+    ordered = sorted(snapshot["audit_findings"], key=lambda finding: finding["agrees"] is not False)
     rows = [
         (
             f["run"] or "test",
@@ -279,9 +281,9 @@ def _audit(dossier: Dossier) -> list[Block]:
     )
 
 
-def _run(dossier: Dossier, run: Row) -> list[Block]:
-    name, test = run["run"], dossier["tests"][0]
-    result = next(iter(of_run(dossier, "runs", name)), None)
+def _run(snapshot: Snapshot, run: Row) -> list[Block]:
+    name, test = run["run"], snapshot["tests"][0]
+    result = next(iter(of_run(snapshot, "runs", name)), None)
     blocks: list[Block] = [Heading(run_title(run))]
     if result and result["status_reason"]:
         blocks.append(
@@ -295,26 +297,26 @@ def _run(dossier: Dossier, run: Row) -> list[Block]:
                 ("Emission rate", summary.emission_rate(test, result)),
             )
         )
-    return [*blocks, *run_sections(dossier, run, result)]
+    return [*blocks, *run_sections(snapshot, run, result)]
 
 
-def _sources(dossier: Dossier) -> list[Block]:
+def _sources(snapshot: Snapshot) -> list[Block]:
     decisions = [
         (str(moment(d["decided_at"]))[:16], d["action"], d["target"], d["decided_by"], d["reason"])
-        for d in dossier["decisions"]
+        for d in snapshot["decisions"]
         if d["action"] != "approve"
     ]
     return [
         *grid(
             [("File", "w"), ("SHA-256", "h")],
-            ((source["path"], source["sha256"]) for source in dossier["test_sources"]),
+            ((source["path"], source["sha256"]) for source in snapshot["test_sources"]),
         ),
         *grid([("Decided, UTC", "t"), ("Action", "t"), ("Target", "t"), ("By", "w"), ("Reason", "w")], decisions),
         facts(
-            ("Software", f"stackdust {dossier['release'][0]['release']}"),
+            ("Software", f"stackdust {snapshot['release'][0]['release']}"),
             *(
                 ("Rule book", f"{book['method']} ({book['defined_in']}). Its figures rest on: {book['source']}")
-                for book in dossier["rule_books"]
+                for book in snapshot["rule_books"]
             ),
         ),
     ]

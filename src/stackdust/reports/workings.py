@@ -9,7 +9,7 @@ from stackdust.metrology.model import case_column
 from stackdust.reports.document import Block, Paragraph, Step, Steps, grid
 from stackdust.reports.figures import significant, trimmed
 from stackdust.warehouse.connection import Row
-from stackdust.warehouse.snapshots import Dossier
+from stackdust.warehouse.snapshots import Snapshot
 
 _PLACEHOLDER = re.compile(r"\{([^{}=|]+)(?:=([^{}]+)|\|(0))?\}")
 _FLOWS = ("velocity_m_s", "flow_dry_m3_h", "saturation_pct")
@@ -25,9 +25,9 @@ _DIGITS = 6
 
 
 class _Working:
-    def __init__(self, dossier: Dossier, values: Row) -> None:
+    def __init__(self, snapshot: Snapshot, values: Row) -> None:
         self.values = values
-        self.terms = {term["name"]: {**term, "formulas": json.loads(term["formulas"])} for term in dossier["formulas"]}
+        self.terms = {term["name"]: {**term, "formulas": json.loads(term["formulas"])} for term in snapshot["formulas"]}
 
     def formula(self, name: str) -> tuple[str, str]:
         """The text and the note of the case that was taken; nothing for an input."""
@@ -66,11 +66,11 @@ class _Working:
         return Step(term["meaning"] + (f" ({note})" if note else ""), term["symbol"], symbols, numbers, result)
 
 
-def calculation(dossier: Dossier, run: str) -> list[Block]:
-    values = next((row for row in dossier["workings"] if row["run"] == run), None)
+def calculation(snapshot: Snapshot, run: str) -> list[Block]:
+    values = next((row for row in snapshot["workings"] if row["run"] == run), None)
     if values is None:
         return []
-    working = _Working(dossier, values)
+    working = _Working(snapshot, values)
     results = _RESULTS[values["kind"]]
     used = {name for result in results for name in working.behind(result) if values[name] is not None}
     terms = [term for name, term in working.terms.items() if name in used]
@@ -92,16 +92,16 @@ def calculation(dossier: Dossier, run: str) -> list[Block]:
                     "note",
                 )
             )
-    return blocks + _anisokinetic(dossier, values)
+    return blocks + _anisokinetic(snapshot, values)
 
 
-def _anisokinetic(dossier: Dossier, values: Row) -> list[Block]:
+def _anisokinetic(snapshot: Snapshot, values: Row) -> list[Block]:
     if values["anisokinetic_factor"] is None:
         return []
-    run = next(row for row in dossier["runs"] if row["run"] == values["run"])
+    run = next(row for row in snapshot["runs"] if row["run"] == values["run"])
     low, high = (significant(values[f"anisokinetic_{end}_pct"], 3) for end in ("lowest", "highest"))
     text = (
-        f"Over the dusts of group {dossier['stacks'][0]['dust_group']}, the sampling error δ lies between "
+        f"Over the dusts of group {snapshot['stacks'][0]['dust_group']}, the sampling error δ lies between "
         f"{low} % and {high} %. "
         f"That gives the anisokinetic factor f = {values['anisokinetic_factor']:.4f}, with U = "
         f"{run['anisokinetic_uncertainty_pct']:.2f} %, "

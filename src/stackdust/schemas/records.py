@@ -1,6 +1,6 @@
 """The frames that reading hands to linking.
 
-Every row carries `source`, the number of the sheet it was read from. Nothing here depends on a
+Every row carries `sheet_id`, the number of the sheet it was read from. Nothing here depends on a
 file's path, so one reading serves every copy of the same bytes.
 """
 
@@ -13,14 +13,14 @@ from stackdust.schemas.inputs import RECORD_KINDS
 Records: TypeAlias = dict[str, pl.DataFrame]
 
 _TEXT, _WHOLE = pl.String(), pl.Int64()
-_PLACE = {"source": _WHOLE, "source_line": _WHOLE}
+_PLACE = {"sheet_id": _WHOLE, "source_line": _WHOLE}
 
 RECORD_SCHEMAS: dict[str, dict[str, pl.DataType]] = {
     **{kind.name: {**_PLACE, **{c.name: c.dtype for c in kind.columns}} for kind in RECORD_KINDS},
-    # `reading` numbers the bytes together with the settings that they were read under.
+    # `parse_id` numbers the bytes together with the settings that they were read under.
     "sheets": {
-        "source": _WHOLE,
-        "reading": _WHOLE,
+        "sheet_id": _WHOLE,
+        "parse_id": _WHOLE,
         "sheet": _TEXT,
         "kind": _TEXT,
         "refused": pl.Boolean(),
@@ -29,8 +29,8 @@ RECORD_SCHEMAS: dict[str, dict[str, pl.DataType]] = {
     },
     "problems": {**_PLACE, "field": _TEXT, "test_id": _TEXT, "severity": _TEXT, "message": _TEXT},
     # What a refused sheet names, as far as that could be made out. `word` is any cell that may be an id.
-    "mentions": {
-        "source": _WHOLE,
+    "named_ids": {
+        "sheet_id": _WHOLE,
         **dict.fromkeys(("test_id", "run", "site_id", "stack_id", "item_id", "stage", "instrument_id", "word"), _TEXT),
         "at": pl.Datetime("us"),
         "faulty": pl.Boolean(),

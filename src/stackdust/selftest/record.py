@@ -16,7 +16,7 @@ from stackdust.compute.cross_check import AGREEMENT, AGREEMENT_OF_UNCERTAINTIES
 from stackdust.reports.document import Block, Document, Paragraph, facts, grid, section
 from stackdust.reports.figures import significant
 from stackdust.selftest import cases
-from stackdust.warehouse.connection import Row, reading, rows
+from stackdust.warehouse.connection import Row, open_warehouse, rows
 from stackdust.warehouse.refresh import refresh
 
 _LIBRARIES = ("polars", "numpy", "pandera", "great-expectations", "duckdb", "pyarrow")
@@ -35,7 +35,7 @@ def _compared() -> dict[tuple[str, str], list[cases.Comparison]]:
         home, inbox = Home.at(Path(folder, "home")), shutil.copytree(cases.INBOX, Path(folder, "inbox"))
         shutil.copy(cases.PRINTED, inbox)
         refresh(take_in(Ledger.read(home), inbox))
-        with reading(home.warehouse) as connection:
+        with open_warehouse(home.warehouse) as connection:
 
             def tables(name: str) -> list[Row]:
                 return rows(connection, f"FROM {name}")

@@ -5,7 +5,7 @@ from polars import col
 
 from stackdust.schemas.expressions import at_most, listed, shown
 from stackdust.staging.items import OF_STAGE, RANKED, USABLE, end_of
-from stackdust.staging.problems import PLACE, gathered, problems
+from stackdust.staging.problems import PLACE, concat_problems, problems
 from stackdust.staging.versions import DATE_ONLY
 
 SAME_MASS_MG = 0.5
@@ -25,17 +25,17 @@ _WRONG_SIDE = pl.format(
 )
 
 
-def doubtful_occasions(
-    readings: pl.DataFrame, contested: pl.DataFrame, occasions: pl.DataFrame
+def find_ambiguous_weighings(
+    readings: pl.DataFrame, contested: pl.DataFrame, uses: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The occasions whose item has no trustworthy gain, each with its `doubt`; and the problems."""
+    """The uses whose item has no trustworthy gain, each with its `doubt`; and the problems."""
     usable = readings.filter(RANKED)
     repeated = usable.filter(pl.len().over(OF_STAGE) > 1).with_columns(day=col("weighed_at").dt.date())
     item = pl.format("item {}", "item_id")
-    misdated = _misdated(usable, occasions)
+    misdated = _misdated(usable, uses)
     doubts = pl.concat(
         frame.select(
-            "occasion",
+            "use_id",
             "path",
             "sheet",
             "source_line",
@@ -65,7 +65,7 @@ def doubtful_occasions(
                 "Give the right one a higher revision, correct the other, or withdraw its file.",
             ),
             (
-                pl.concat([_two_uses(repeated, readings, occasions), _unlike(repeated, usable)], how="diagonal"),
+                pl.concat([_two_uses(repeated, readings, uses), _unlike(repeated, usable)], how="diagonal"),
                 "stage",
                 pl.format(
                     "item {} has {} weighings {} mg apart, which may belong to different uses",
@@ -89,16 +89,16 @@ def doubtful_occasions(
             ),
         )
     )
-    doubts = doubts.filter(col("advice") == col("advice").first().over("occasion"))
-    doubts = doubts.join(occasions.select("occasion", "test_id"), on="occasion").unique().sort("path", "source_line")
+    doubts = doubts.filter(col("advice") == col("advice").first().over("use_id"))
+    doubts = doubts.join(uses.select("use_id", "test_id"), on="use_id").unique().sort("path", "source_line")
     scattered = (
         repeated.filter("used")
-        .join(doubts, on="occasion", how="anti")
+        .join(doubts, on="use_id", how="anti")
         .filter(_FAR_APART.over(OF_STAGE))
         .with_columns(apart=_SPREAD.over(OF_STAGE))
         .filter(col("recency") == 0)
         .drop("test_id")
-        .join(occasions.select("occasion", "test_id"), on="occasion")
+        .join(uses.select("use_id", "test_id"), on="use_id")
     )
     averaged = pl.format(
         "the {} readings of item {} that were averaged are {} mg apart. Mark a wrong one with stable = no.",
@@ -110,24 +110,24 @@ def doubtful_occasions(
         problems(doubts, "error", col("field"), col("doubt") + ". " + col("advice")),
         problems(scattered, "warning", "mass", averaged),
         problems(
-            misdated.join(doubts, on="occasion", how="anti").unique(["test_id", "origin", "stage"], keep="first"),
+            misdated.join(doubts, on="use_id", how="anti").unique(["test_id", "sheet_version", "stage"], keep="first"),
             "warning",
             "weighed_at",
             _WRONG_SIDE + ". It counts, since it names its test. Check the test_id, the stage and both dates.",
         ),
     ]
-    return doubts.select("occasion", "doubt").unique("occasion", keep="first"), gathered(found)
+    return doubts.select("use_id", "doubt").unique("use_id", keep="first"), concat_problems(found)
 
 
 def _rivals(repeated: pl.DataFrame) -> pl.DataFrame:
     """Different files that give one weighing different masses. A day may hold several weighings that agree."""
-    latest = repeated.sort("recency").unique([*OF_STAGE, "origin", "day"], keep="first")
+    latest = repeated.sort("recency").unique([*OF_STAGE, "sheet_version", "day"], keep="first")
     moment, day = [*OF_STAGE, "weighed_at"], [*OF_STAGE, "day"]
     one_moment = (col("weighed_at").dt.time() != DATE_ONLY).fill_null(True)
     has_undated = col("day").is_null().any().over(OF_STAGE)
 
     def several_files(group: list[str]) -> pl.Expr:
-        return col("origin").n_unique().over(group) > 1
+        return col("sheet_version").n_unique().over(group) > 1
 
     return latest.filter(
         (several_files(moment) & one_moment & (_SPREAD.over(moment) > 0))
@@ -136,7 +136,7 @@ def _rivals(repeated: pl.DataFrame) -> pl.DataFrame:
     ).with_columns(places=listed(PLACE).over(OF_STAGE))
 
 
-def _two_uses(repeated: pl.DataFrame, readings: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
+def _two_uses(repeated: pl.DataFrame, readings: pl.DataFrame, uses: pl.DataFrame) -> pl.DataFrame:
     """Readings from different days, far apart, that only their dates have brought together.
 
     A later tare with no stage looks like a post weighing, and a tare made on the evening of a run
@@ -146,12 +146,12 @@ def _two_uses(repeated: pl.DataFrame, readings: pl.DataFrame, occasions: pl.Data
         repeated.filter(col("test_id").is_null() | col("inferred"))
         .sort("recency")
         .unique([*OF_STAGE, "day"], keep="first")
-        .join(occasions.select("occasion", "started_at"), on="occasion")
+        .join(uses.select("use_id", "started_at"), on="use_id")
     )
     posts = readings.filter(col("stage") == "post", USABLE).select(
-        "occasion", day=col("weighed_at").dt.date(), returned=True
+        "use_id", day=col("weighed_at").dt.date(), returned=True
     )
-    daily = daily.join(posts.unique(), on=["occasion", "day"], how="left")
+    daily = daily.join(posts.unique(), on=["use_id", "day"], how="left")
     retared = (col("stage") == "pre") & col("returned") & (col("weighed_at").dt.time() == DATE_ONLY)
     suspect = (col("inferred") | retared.fill_null(False)).any().over(OF_STAGE)
     return daily.with_columns(apart=_SPREAD.over(OF_STAGE)).filter(
@@ -165,8 +165,8 @@ def _unlike(repeated: pl.DataFrame, usable: pl.DataFrame) -> pl.DataFrame:
     A post weighing from well before those averaged is compared too, since the later ones may have displaced it.
     """
     gains = (
-        usable.join(repeated, on="occasion", how="semi")
-        .group_by("occasion")
+        usable.join(repeated, on="use_id", how="semi")
+        .group_by("use_id")
         .agg(widest=pl.when(col("stage").n_unique() == 2).then(_SPREAD))
     )
     displaced = (col("stage") == "post") & (
@@ -175,7 +175,7 @@ def _unlike(repeated: pl.DataFrame, usable: pl.DataFrame) -> pl.DataFrame:
     share = pl.when(col("day").n_unique().over(OF_STAGE) > 1).then(_OF_GAIN_ACROSS_DAYS).otherwise(_OF_GAIN_ON_ONE_DAY)
     return (
         repeated.filter(col("used") | displaced)
-        .join(gains, on="occasion")
+        .join(gains, on="use_id")
         .with_columns(apart=_SPREAD.over(OF_STAGE))
         .filter(_FAR_APART.over(OF_STAGE), col("apart") > share * col("widest"), col("recency") == 0)
     )
@@ -183,11 +183,11 @@ def _unlike(repeated: pl.DataFrame, usable: pl.DataFrame) -> pl.DataFrame:
 
 def _out_of_order(usable: pl.DataFrame) -> pl.DataFrame:
     day = col("weighed_at").dt.date()
-    first_post = pl.when(col("stage") == "post").then(day).min().over("occasion")
+    first_post = pl.when(col("stage") == "post").then(day).min().over("use_id")
     return usable.filter((col("stage") == "pre") & (day > first_post) & ~col("paired"))
 
 
-def _misdated(usable: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
+def _misdated(usable: pl.DataFrame, uses: pl.DataFrame) -> pl.DataFrame:
     """Post weighings from before their run, and filters' tares from after it. Only a test_id can have placed them.
 
     A rinse's vessel may be tared after the run, and the one date of a row per item may be either weighing's.
@@ -200,8 +200,8 @@ def _misdated(usable: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
     )
     found = (
         usable.filter("used", ~col("paired"), col("test_id").is_not_null())
-        .join(occasions.select("occasion", "role", "started_at", "ended_at"), on="occasion")
+        .join(uses.select("use_id", "role", "started_at", "ended_at"), on="use_id")
         .filter(wrong_side)
     )
-    gains = usable.filter("used").join(found, on="occasion", how="semi").group_by("occasion").agg(gained=_FAR_APART)
-    return found.join(gains, on="occasion").with_columns(no_dust=~col("gained").any().over("test_id")).sort("weighing")
+    gains = usable.filter("used").join(found, on="use_id", how="semi").group_by("use_id").agg(gained=_FAR_APART)
+    return found.join(gains, on="use_id").with_columns(no_dust=~col("gained").any().over("test_id")).sort("weighing")

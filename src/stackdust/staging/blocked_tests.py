@@ -7,12 +7,12 @@ from stackdust.schemas.records import RECORD_SCHEMAS
 from stackdust.staging.items import assign
 from stackdust.staging.sites import STACK
 
-_BLAME = ["refused_origin", "refused_path"]
+_BLAME = ["refused_sheet_version", "refused_path"]
 _REPORTED = col("kind") == "reported_results"
 _SITE_FITS = (col("site_id") == col("named_site")).fill_null(True)
 
 
-def suspended_tests(named: pl.DataFrame, tests: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
+def list_blocked_tests(named: pl.DataFrame, tests: pl.DataFrame, uses: pl.DataFrame) -> pl.DataFrame:
     """A row for each test and each refusal that names it, one of its items or its stack's permit."""
     of_runs, of_weighings = named.filter(col("kind") == "runs"), named.filter(col("kind") == "weighings")
     stacks = tests.select("test_id", *STACK, "tested_on")
@@ -32,28 +32,29 @@ def suspended_tests(named: pl.DataFrame, tests: pl.DataFrame, occasions: pl.Data
         named.select(*_BLAME, test_id="word").join(tests, on="test_id", how="semi"),
         on_stack(of_runs.filter(col("test_id").is_null())).filter(col("at").dt.date() == col("tested_on")),
         on_stack(
-            named.filter((col("kind") == "permits") | of_permits.over("refused_origin")).with_columns(
+            named.filter((col("kind") == "permits") | of_permits.over("refused_sheet_version")).with_columns(
                 stack_id=pl.coalesce("stack_id", "word")
             )
         ),
         named.filter(_REPORTED).join(tests.filter(col("method").is_null()), on="test_id", how="semi"),
-        _by_item(of_weighings.filter(col("test_id").is_null(), col("item_id").is_not_null()), occasions),
+        _by_item(of_weighings.filter(col("test_id").is_null(), col("item_id").is_not_null()), uses),
     )
     return pl.concat(part.select("test_id", *_BLAME) for part in parts).drop_nulls("test_id").unique()
 
 
-def _by_item(named: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
+def _by_item(named: pl.DataFrame, uses: pl.DataFrame) -> pl.DataFrame:
     """The tests that these readings would have gone to. With no date, that is any that uses the item."""
     named = named.filter(col("stage").ne_missing("check")).with_row_index("source_line")
-    undated = named.filter(col("at").is_null()).select("item_id", *_BLAME).unique().join(occasions, on="item_id")
+    undated = named.filter(col("at").is_null()).select("item_id", *_BLAME).unique().join(uses, on="item_id")
     dated = named.filter(col("at").is_not_null()).rename({"at": "weighed_at"})
     if dated.is_empty():
         return undated
     readings = pl.concat([pl.DataFrame(schema=RECORD_SCHEMAS["weighings"]), dated], how="diagonal_relaxed")
     placed = pl.concat(
-        frame.select("occasion", *_BLAME) for frame in assign(readings.with_columns(origin="refused_origin"), occasions)
+        frame.select("use_id", *_BLAME)
+        for frame in assign(readings.with_columns(sheet_version="refused_sheet_version"), uses)
     )
-    return pl.concat(frame.select("test_id", *_BLAME) for frame in (undated, placed.join(occasions, on="occasion")))
+    return pl.concat(frame.select("test_id", *_BLAME) for frame in (undated, placed.join(uses, on="use_id")))
 
 
 def superseded_runs(named: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
@@ -77,5 +78,10 @@ def unread_tests(named: pl.DataFrame, tests: pl.DataFrame) -> pl.DataFrame:
         )
         .join(tests, on="test_id", how="anti")
         .group_by("test_id")
-        .agg(col(*STACK).min(), tested_on=col("at").min().dt.date(), purpose=pl.lit("compliance"), came=pl.lit(2**40))
+        .agg(
+            col(*STACK).min(),
+            tested_on=col("at").min().dt.date(),
+            purpose=pl.lit("compliance"),
+            first_seen=pl.lit(2**40),
+        )
     )

@@ -31,7 +31,7 @@ def _in_force(uses: pl.DataFrame, instruments: pl.DataFrame) -> pl.DataFrame:
             "valid_to",
             "coverage_factor",
             "doubt",
-            "origin",
+            "sheet_version",
             "source_line",
             *(pl.when("begun").then(field.column) for field in inputs.UNCERTAINTY_FIELDS),
             state=pl.when(col("measures").is_null())
@@ -57,7 +57,7 @@ def calibrations_of(
     last = (
         weighings.filter(col("recency") == 0)
         .select(*OF_STAGE, instrument_id="balance_id", day=col("weighed_at").dt.date())
-        .join(run_items.select("run_id", "occasion"), on="occasion")
+        .join(run_items.select("run_id", "use_id"), on="use_id")
         .join(days.select("run_id", "run_day"), on="run_id")
         .with_columns(day=pl.coalesce("day", "run_day"))
         .drop("run_day")

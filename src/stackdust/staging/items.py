@@ -1,6 +1,6 @@
 """Gives each weighing to the run that used its item. Labs reuse ids, so dates decide.
 
-An *occasion* is one use of an item: a filter in one run, or a rinse vessel in one test, whose runs
+A *use* of an item is one sampling with it: a filter in one run, or a rinse vessel in one test, whose runs
 may share it. A reading with a date and no time may have been made at any time of that day.
 """
 
@@ -14,12 +14,12 @@ from stackdust.staging.versions import DATE_ONLY
 
 USABLE = col("unusable").is_null()
 RANKED = col("recency").is_not_null()
-"""Usable, and given to an occasion."""
-OF_STAGE = ["occasion", "stage"]
+"""Usable, and given to a use."""
+OF_STAGE = ["use_id", "stage"]
 
 
 def items_of(runs: pl.DataFrame) -> pl.DataFrame:
-    """A row for each item that a run names, with its `role` and `occasion`."""
+    """A row for each item that a run names, with its `role` and `use_id`."""
     weighed = runs.filter(col("kind") != "survey")
     named = pl.concat(
         weighed.select(
@@ -37,18 +37,18 @@ def items_of(runs: pl.DataFrame) -> pl.DataFrame:
         .explode("item_id")
         for role in ("filter", "rinse")
     )
-    named = named.sort("run_id", "role", "item_id").with_row_index("occasion")
-    shared = col("occasion").min().over("test_id", "item_id", "role")
-    return named.with_columns(occasion=pl.when(col("role") == "rinse").then(shared).otherwise("occasion"))
+    named = named.sort("run_id", "role", "item_id").with_row_index("use_id")
+    shared = col("use_id").min().over("test_id", "item_id", "role")
+    return named.with_columns(use_id=pl.when(col("role") == "rinse").then(shared).otherwise("use_id"))
 
 
-def sampled_occasions(items: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    """The occasions of sample runs that are not void, each with its test."""
-    return items.join(runs.filter(IS_SAMPLE, COUNTS), on="run_id", how="semi").select("occasion", "test_id").unique()
+def list_sample_uses(items: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """The uses of sample runs that are not void, each with its test."""
+    return items.join(runs.filter(IS_SAMPLE, COUNTS), on="run_id", how="semi").select("use_id", "test_id").unique()
 
 
-def occasions_of(items: pl.DataFrame) -> pl.DataFrame:
-    return items.group_by("occasion").agg(
+def list_uses(items: pl.DataFrame) -> pl.DataFrame:
+    return items.group_by("use_id").agg(
         col("item_id", "test_id", "site_id", "role").first(),
         col("laboratory", "started_at").min(),
         col("ended_at", "readings_averaged").max(),
@@ -60,8 +60,8 @@ def end_of(moment: pl.Expr) -> pl.Expr:
     return pl.when(moment.dt.time() == DATE_ONLY).then(moment + pl.duration(days=1, microseconds=-1)).otherwise(moment)
 
 
-def _candidates(readings: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
-    """The occasions open to each `scope`: readings of one item that name the same test, site and lab."""
+def _candidates(readings: pl.DataFrame, uses: pl.DataFrame) -> pl.DataFrame:
+    """The uses open to each `scope`: readings of one item that name the same test, site and lab."""
     scopes = readings.filter(col("scope") == col("weighing")).select(
         "scope", "item_id", "test_id", "site_id", "laboratory"
     )
@@ -69,14 +69,12 @@ def _candidates(readings: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame
     parts = []
     for subset, on in ((tagged, ["test_id"]), (~tagged & sited, ["site_id"]), (~tagged & ~sited, [])):
         pairs = (
-            scopes.filter(subset)
-            .select("scope", "item_id", *on, own_lab="laboratory")
-            .join(occasions, on=["item_id", *on])
+            scopes.filter(subset).select("scope", "item_id", *on, own_lab="laboratory").join(uses, on=["item_id", *on])
         )
         if on != ["test_id"]:
             pairs = pairs.filter((col("own_lab") == col("laboratory")).fill_null(True))
-        parts.append(pairs.select("scope", "occasion", "started_at", "ended_at"))
-    return pl.concat(parts).sort("started_at", "occasion")
+        parts.append(pairs.select("scope", "use_id", "started_at", "ended_at"))
+    return pl.concat(parts).sort("started_at", "use_id")
 
 
 def _nearest(
@@ -98,10 +96,10 @@ def _nearest(
 
 
 def _by_date(dated: pl.DataFrame, candidates: pl.DataFrame, staged: pl.DataFrame) -> pl.DataFrame:
-    """The occasion before and the occasion after each reading, unless a weighing in between cuts it off."""
-    following = candidates.select("scope", key=end_of(col("started_at")), next="occasion", next_start="started_at")
+    """The use before and the use after each reading, unless a weighing in between cuts it off."""
+    following = candidates.select("scope", key=end_of(col("started_at")), next="use_id", next_start="started_at")
     preceding = candidates.select(
-        "scope", key="started_at", last="occasion", last_start="started_at", last_end="ended_at"
+        "scope", key="started_at", last="use_id", last_start="started_at", last_end="ended_at"
     )
     same_item = ["item_id", "lab"]
     tares = staged.filter(col("stage") == "pre").select(*same_item, key="to", tared="from")
@@ -118,10 +116,10 @@ def _by_date(dated: pl.DataFrame, candidates: pl.DataFrame, staged: pl.DataFrame
     )
 
 
-def assign(weighings: pl.DataFrame, occasions: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The readings, each once and with its `occasion` and `stage`; and readings that several occasions could claim."""
+def assign(weighings: pl.DataFrame, uses: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The readings, each once and with its `use_id` and `stage`; and readings that several uses could claim."""
     readings = (
-        weighings.sort("origin", "source_line", "stage")
+        weighings.sort("sheet_version", "source_line", "stage")
         .with_row_index("weighing")
         .with_columns(
             scope=col("weighing").min().over("item_id", "test_id", "site_id", "laboratory"),
@@ -140,10 +138,10 @@ def assign(weighings: pl.DataFrame, occasions: pl.DataFrame) -> tuple[pl.DataFra
         lab=col("laboratory").fill_null("") + "\n" + col("site_id").fill_null(""),
         **{"from": col("weighed_at"), "to": end_of(col("weighed_at"))},
     )
-    candidates = _candidates(readings, occasions)
-    own = own.join(candidates.group_by("scope").agg(choices=pl.len(), only=col("occasion").first()), on="scope")
+    candidates = _candidates(readings, uses)
+    own = own.join(candidates.group_by("scope").agg(choices=pl.len(), only=col("use_id").first()), on="scope")
     stage, dated = col("stage"), col("from").is_not_null()
-    # With one occasion to choose from, a staged reading that names its test, or has no date of its own, is placed.
+    # With one use to choose from, a staged reading that names its test, or has no date of its own, is placed.
     certain = (col("choices") == 1) & stage.is_not_null() & (col("tagged") | ~dated)
     by_date = _by_date(own.filter(dated, ~certain), candidates, own.filter(dated, USABLE, ~col("paired")))
     own = own.join(by_date, on="weighing", how="left")
@@ -151,7 +149,7 @@ def assign(weighings: pl.DataFrame, occasions: pl.DataFrame) -> tuple[pl.DataFra
     unclear = stage.is_null() & (both | (col("during") & col("last").is_not_null()))
     placed = own.select(
         "weighing",
-        occasion=pl.when(certain)
+        use_id=pl.when(certain)
         .then("only")
         .when(unclear)
         .then(None)
@@ -173,22 +171,22 @@ def assign(weighings: pl.DataFrame, occasions: pl.DataFrame) -> tuple[pl.DataFra
         own.filter(~dated, ~certain, USABLE)
         .join(candidates, on="scope")
         .join(named_by_test, on=OF_STAGE, how="anti")
-        .unique("occasion", keep="first", maintain_order=True)
+        .unique("use_id", keep="first", maintain_order=True)
     )
-    between = own.filter(unclear, USABLE).unpivot(["next", "last"], index="weighing", value_name="occasion")
-    claims = pl.concat(frame.select("weighing", "occasion") for frame in (undated, between)).drop_nulls()
-    contested = readings.drop("occasion").join(claims, on="weighing")
+    between = own.filter(unclear, USABLE).unpivot(["next", "last"], index="weighing", value_name="use_id")
+    claims = pl.concat(frame.select("weighing", "use_id") for frame in (undated, between)).drop_nulls()
+    contested = readings.drop("use_id").join(claims, on="weighing")
     return _counted_once(readings.drop("found_stage", "scope")), contested
 
 
 def _counted_once(readings: pl.DataFrame) -> pl.DataFrame:
     """The same reading in two files is one. Equal readings in one file are repeats, and all count."""
-    moment = ["item_id", "occasion", "stage", "weighed_at", "unplaced_test"]
+    moment = ["item_id", "use_id", "stage", "weighed_at", "unplaced_test"]
     same = [*moment, "mass_mg", "unusable"]
-    readings = readings.with_columns(unplaced_test=pl.when(col("occasion").is_null()).then("test_id"))
+    readings = readings.with_columns(unplaced_test=pl.when(col("use_id").is_null()).then("test_id"))
     if readings["revision"].is_not_null().any():
         # A revision that only its date has placed here speaks for that day alone.
-        revision, use = col("revision").fill_null(0), ["item_id", "occasion", "stage", "unplaced_test"]
+        revision, use = col("revision").fill_null(0), ["item_id", "use_id", "stage", "unplaced_test"]
         of_any_day = pl.when(col("test_id").is_not_null() | col("weighed_at").is_null()).then(revision)
         readings = readings.filter(
             revision
@@ -199,7 +197,9 @@ def _counted_once(readings: pl.DataFrame) -> pl.DataFrame:
     detail = pl.sum_horizontal(col(WEIGHINGS.column_names).is_not_null())
     once = (
         readings.filter(repeated)
-        .with_columns(position=place.over(*moment, "origin"), repeat=place.over(*same, "origin"), detail=detail)
+        .with_columns(
+            position=place.over(*moment, "sheet_version"), repeat=place.over(*same, "sheet_version"), detail=detail
+        )
         .with_columns(col("position").max().over(*same, "repeat"))
         .sort("detail", "weighing", descending=[True, False])
         .unique([*same, "repeat"], keep="first")
@@ -210,12 +210,12 @@ def _counted_once(readings: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def mark_used(readings: pl.DataFrame, occasions: pl.DataFrame) -> pl.DataFrame:
+def mark_used(readings: pl.DataFrame, uses: pl.DataFrame) -> pl.DataFrame:
     """`recency` counts an item's usable readings back from the last, which is 0; `used` marks those averaged."""
     ranks = (
         readings.select("weighing", *OF_STAGE, "weighed_at", "position", "mass_mg", "unusable")
         .filter(USABLE)
-        .join(occasions.select("occasion", "readings_averaged"), on="occasion")
+        .join(uses.select("use_id", "readings_averaged"), on="use_id")
         .sort("weighed_at", "position", "mass_mg", descending=True, nulls_last=True)
         .with_columns(recency=pl.int_range(pl.len()).over(OF_STAGE))
         .select("weighing", "recency", used=col("recency") < col("readings_averaged"))

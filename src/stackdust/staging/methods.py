@@ -5,7 +5,7 @@ from polars import col
 
 from stackdust.schemas.expressions import listed
 from stackdust.schemas.inputs import DEFAULT_METHOD
-from stackdust.staging.problems import gathered, problems
+from stackdust.staging.problems import concat_problems, problems
 from stackdust.staging.runs import COUNTS, IS_SAMPLE, first_runs, method_key
 
 
@@ -49,4 +49,4 @@ def with_rule_books(runs: pl.DataFrame, books: pl.DataFrame) -> tuple[pl.DataFra
             "the test's runs name different methods ({}); each was judged by its own. Name one on all.", "others"
         ),
     )
-    return runs.drop("test_method", "written_method", "method_key", "book_fault"), gathered([unknown, mixture])
+    return runs.drop("test_method", "written_method", "method_key", "book_fault"), concat_problems([unknown, mixture])

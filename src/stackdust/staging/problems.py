@@ -37,5 +37,5 @@ def problems(
     ).cast(pl.Schema(PROBLEMS))
 
 
-def gathered(found: list[pl.DataFrame]) -> pl.DataFrame:
+def concat_problems(found: list[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([pl.DataFrame(schema=PROBLEMS), *found])

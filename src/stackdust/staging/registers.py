@@ -5,7 +5,7 @@ from polars import col
 
 from stackdust.schemas import inputs
 from stackdust.schemas.fields import RecordKind
-from stackdust.staging.problems import gathered, problems
+from stackdust.staging.problems import concat_problems, problems
 from stackdust.staging.sites import ADD_SITE, STACK, with_arrival, with_sites
 from stackdust.staging.versions import content_hash, highest_revision, settle
 
@@ -23,23 +23,29 @@ _NO_BEARING = ("notes", "revision", "limit_unit", "rate_limit_unit")
 DEFAULT_COVERAGE_FACTOR = 2.0
 
 
-def current_register(kind: RecordKind, ever: pl.DataFrame, known: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def current_register(
+    kind: RecordKind, all_versions: pl.DataFrame, known: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A register's rows from the latest version of each path, and their problems. `doubt` marks unusable rows."""
     key, what = _KEYS[kind]
     if kind is inputs.PERMITS:
-        ever = ever.with_columns(col(name).fill_null(value) for name, value in inputs.PERMIT_DEFAULTS.items())
+        all_versions = all_versions.with_columns(
+            col(name).fill_null(value) for name, value in inputs.PERMIT_DEFAULTS.items()
+        )
     if kind is inputs.INSTRUMENTS:
-        ever = ever.with_columns(col("coverage_factor").fill_null(DEFAULT_COVERAGE_FACTOR))
+        all_versions = all_versions.with_columns(col("coverage_factor").fill_null(DEFAULT_COVERAGE_FACTOR))
     said = [name for name in kind.column_names if name not in _NO_BEARING]
-    rows = ever.filter("latest").with_columns(ambiguity=pl.lit(None, pl.String))
+    rows = all_versions.filter("latest").with_columns(ambiguity=pl.lit(None, pl.String))
     if kind not in (inputs.STACKS, inputs.INSTRUMENTS):
         # A row is one that came before if it stands in the same file under the same key, or is a copy.
-        rows = with_sites(with_arrival(rows, ever, list(dict.fromkeys(["path", "stack_id", *key])), said), known)
+        rows = with_sites(
+            with_arrival(rows, all_versions, list(dict.fromkeys(["path", "stack_id", *key])), said), known
+        )
     rows = highest_revision(rows, key)
     rows, disputes = settle(rows.with_columns(content=content_hash(rows, said)), key, what)
     ambiguous = problems(rows.filter(col("ambiguity").is_not_null()), "error", "site_id", ADD_SITE)
     doubt = pl.coalesce("dispute", what + " has no site_id, and " + col("ambiguity"))
-    return rows.with_columns(doubt=doubt).sort(key), gathered([disputes, ambiguous])
+    return rows.with_columns(doubt=doubt).sort(key), concat_problems([disputes, ambiguous])
 
 
 def in_period(day: str) -> pl.Expr:

@@ -6,10 +6,10 @@ import polars as pl
 from polars import col
 
 from stackdust.archive.ledger import Skipped
-from stackdust.parsing.parsed_files import Evidence
+from stackdust.parsing.parsed_files import ParsedFiles
 from stackdust.schemas.records import Records
-from stackdust.staging.problems import PROBLEMS, gathered, problems
-from stackdust.staging.versions import placed
+from stackdust.staging.problems import PROBLEMS, concat_problems, problems
+from stackdust.staging.versions import add_file_columns
 
 _IDS = ("test_id", "stack_id", "item_id", "instrument_id")
 _REPLACED_ONE_BY_ONE = ("runs", "weighings")
@@ -19,16 +19,16 @@ _KINDS = ("runs", "weighings", "stacks", "permits", "instruments", "reported_res
 
 def _names_in(records: Records, sheets: pl.DataFrame) -> pl.DataFrame:
     """What these sheets name, whether they were read or refused, in the form of mentions."""
-    known = sheets.select("source", "origin", "kind")
-    parts = [records["mentions"].join(known, on="source")]
+    known = sheets.select("sheet_id", "sheet_version", "kind")
+    parts = [records["named_ids"].join(known, on="sheet_id")]
     for kind in _KINDS:
         frame = records[kind].with_columns(
             at=(col(_TIMES[kind]) if kind in _TIMES else pl.lit(None)).cast(pl.Datetime("us"))
         )
         parts.append(
-            frame.select(c for c in records["mentions"].columns if c in frame.columns).join(known, on="source")
+            frame.select(c for c in records["named_ids"].columns if c in frame.columns).join(known, on="sheet_id")
         )
-    return pl.concat(parts, how="diagonal").drop("source")
+    return pl.concat(parts, how="diagonal").drop("sheet_id")
 
 
 def _keys(names: pl.DataFrame, vague_too: bool) -> pl.DataFrame:
@@ -46,7 +46,7 @@ def _keys(names: pl.DataFrame, vague_too: bool) -> pl.DataFrame:
     return pl.concat(names.with_columns(key=key) for key in keys).drop_nulls("key")
 
 
-def open_refusals(records: Records, sheets: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def list_open_rejections(records: Records, sheets: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The refused sheets that nothing has corrected, and what they name that has not been sent again.
 
     Any later version of the path corrects a refused register, or a sheet that named nothing. Exports
@@ -57,20 +57,22 @@ def open_refusals(records: Records, sheets: pl.DataFrame) -> tuple[pl.DataFrame,
     latest = refused.filter("latest")
     older = refused.filter(~col("latest"), col("kind").is_in(_REPLACED_ONE_BY_ONE))
     at_path = sheets.join(older, on="path", how="semi")
-    place = at_path.select("origin", "path", "version")
-    named = _keys(_names_in(records, at_path), vague_too=True).join(place, on="origin")
+    place = at_path.select("sheet_version", "path", "version")
+    named = _keys(_names_in(records, at_path), vague_too=True).join(place, on="sheet_version")
     spans = named.group_by("path", "key").agg(first=col("version").min(), last=col("version").max())
     own = _names_in(records, older).with_row_index("mention")
     fates = (
         _keys(own, vague_too=False)
-        .join(place, on="origin")
+        .join(place, on="sheet_version")
         .join(spans, on=["path", "key"])
         .group_by("mention")
         .agg(resent=(col("last") > col("version")).any(), preceded=(col("first") < col("version")).any())
     )
-    deleted = col("faulty").fill_null(False) & ~col("preceded") & col("resent").any().over("origin")
+    deleted = col("faulty").fill_null(False) & ~col("preceded") & col("resent").any().over("sheet_version")
     left = own.join(fates, on="mention").filter(~col("resent") & ~deleted).drop("mention", "resent", "preceded")
-    return pl.concat([latest, older.join(left, on="origin", how="semi")]), pl.concat([_names_in(records, latest), left])
+    return pl.concat([latest, older.join(left, on="sheet_version", how="semi")]), pl.concat(
+        [_names_in(records, latest), left]
+    )
 
 
 def suspensions(
@@ -81,13 +83,17 @@ def suspensions(
     No older version stands in for a refused one. So where the refused one names nothing, or is a
     register, it also suspends what the last readable version named.
     """
-    blame = {"refused_origin": col("origin"), "refused_path": col("path"), "refused_version": col("version")}
-    own = mentions.join(refusals.select("origin", "path", "version"), on="origin")
+    blame = {
+        "refused_sheet_version": col("sheet_version"),
+        "refused_path": col("path"),
+        "refused_version": col("version"),
+    }
+    own = mentions.join(refusals.select("sheet_version", "path", "version"), on="sheet_version")
     naming = own.filter(pl.any_horizontal(col(*_IDS).is_not_null()) & col("kind").is_in(_REPLACED_ONE_BY_ONE))
     unread = pl.DataFrame({"path": [s.path for s in skipped if s.severity == "error"]}, schema={"path": pl.String})
     heirs = pl.concat(
         [
-            refusals.join(naming, on="origin", how="anti").select("path", refused_sheet="sheet", **blame),
+            refusals.join(naming, on="sheet_version", how="anti").select("path", refused_sheet="sheet", **blame),
             unread.with_columns(refused_path="path", refused_version=pl.lit(2**32 - 1, pl.UInt32)),
         ],
         how="diagonal",
@@ -100,15 +106,17 @@ def suspensions(
             col("refused_sheet").is_null() | (col("refused_sheet") == col("sheet")),
         )
         .with_columns(readable=pl.when(~col("refused")).then("version"))
-        .filter(col("version") >= col("readable").max().over("path", "refused_origin").fill_null(0))
+        .filter(col("version") >= col("readable").max().over("path", "refused_sheet_version").fill_null(0))
     )
-    inherited = _names_in(records, ancestors.unique("origin")).join(ancestors.select("origin", *blame), on="origin")
-    columns = [*(name for name in records["mentions"].columns if name != "source"), "kind", *blame]
+    inherited = _names_in(records, ancestors.unique("sheet_version")).join(
+        ancestors.select("sheet_version", *blame), on="sheet_version"
+    )
+    columns = [*(name for name in records["named_ids"].columns if name != "sheet_id"), "kind", *blame]
     return pl.concat([own.with_columns(**blame).select(columns), inherited.select(columns)]).unique()
 
 
-def reading_problems(
-    evidence: Evidence,
+def parsing_problems(
+    parsed: ParsedFiles,
     sheets: pl.DataFrame,
     refused: pl.DataFrame,
     waiting: pl.DataFrame,
@@ -116,12 +124,14 @@ def reading_problems(
     weighings: pl.DataFrame,
 ) -> pl.DataFrame:
     """The problems of open refusals, the warnings of sheets that still count, and what was skipped."""
-    counting = pl.concat([runs["origin"], weighings["origin"].unique()]).implode()
-    shown = pl.concat([refused, sheets.filter(~col("refused"), col("latest") | col("origin").is_in(counting))])
-    only_test = waiting.filter(pl.len().over("refused_origin") == 1).select(origin="refused_origin", only="test_id")
-    read = placed(evidence.records["problems"], shown).join(only_test, on="origin", how="left")
+    counting = pl.concat([runs["sheet_version"], weighings["sheet_version"].unique()]).implode()
+    shown = pl.concat([refused, sheets.filter(~col("refused"), col("latest") | col("sheet_version").is_in(counting))])
+    only_test = waiting.filter(pl.len().over("refused_sheet_version") == 1).select(
+        sheet_version="refused_sheet_version", only="test_id"
+    )
+    read = add_file_columns(parsed.records["problems"], shown).join(only_test, on="sheet_version", how="left")
     read = problems(
         read.with_columns(test_id=pl.coalesce("test_id", "only")), col("severity"), col("field"), col("message")
     )
-    skipped = pl.from_dicts([row._asdict() for row in evidence.skipped], schema=PROBLEMS)
-    return gathered([read, skipped])
+    skipped = pl.from_dicts([row._asdict() for row in parsed.skipped], schema=PROBLEMS)
+    return concat_problems([read, skipped])

@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from stackdust.schemas.tables import TABLES
-from stackdust.staging.problems import gathered, problems
+from stackdust.staging.problems import concat_problems, problems
 from stackdust.staging.sites import STACK
 
 FIGURES = {
@@ -31,7 +31,7 @@ def reported_tests(reported: pl.DataFrame, tests: pl.DataFrame) -> tuple[pl.Data
         "quantity",
         pl.when(of_test).then(pl.lit("tests")).otherwise(pl.lit("runs or surveys")),
     )
-    others = reported.join(tests, on="test_id", how="anti").sort("origin", "source_line")
+    others = reported.join(tests, on="test_id", how="anti").sort("sheet_version", "source_line")
     several = pl.any_horizontal(col(name).drop_nulls().n_unique() > 1 for name in STACK)
     found = others.group_by("test_id").agg(
         col(*STACK, "tested_on").min(),
@@ -49,7 +49,7 @@ def reported_tests(reported: pl.DataFrame, tests: pl.DataFrame) -> tuple[pl.Data
     )
     return found.filter(placed).select(
         "test_id", *STACK, "tested_on", reported_doubt=doubt, purpose=pl.lit("compliance"), origin=pl.lit("reported")
-    ), gathered(
+    ), concat_problems(
         [
             problems(reported.filter(~known), "error", "quantity", unknown),
             problems(found.filter(~placed), "warning", "stack_id", unplaced),

@@ -5,7 +5,7 @@ from polars import col
 
 from stackdust.schemas.expressions import listed
 from stackdust.schemas.inputs import DEFAULT_METHOD, POINTS, RUNS
-from stackdust.staging.problems import gathered, problems
+from stackdust.staging.problems import concat_problems, problems
 from stackdust.staging.sites import ADD_SITE, STACK, with_arrival, with_sites
 from stackdust.staging.versions import content_hash, highest_revision, settle
 
@@ -17,7 +17,7 @@ HELD = col("hold").is_not_null()
 LONGEST_VISIT_DAYS = 14
 DAYS_TO_LAST_RUN = (col("started_at").dt.date().max() - col("started_at").dt.date()).dt.total_days().over("test_id")
 NOT_IN_A_METHODS_KEY = r"[\W_]"
-_POINTS_OF_RUN = {"left_on": ["source", "source_line"], "right_on": ["source", "run_line"]}
+_POINTS_OF_RUN = {"left_on": ["sheet_id", "source_line"], "right_on": ["sheet_id", "run_line"]}
 
 
 def method_key(name: pl.Expr) -> pl.Expr:
@@ -26,12 +26,12 @@ def method_key(name: pl.Expr) -> pl.Expr:
 
 
 def current_runs(
-    standing: pl.DataFrame, ever: pl.DataFrame, points: pl.DataFrame, known: pl.DataFrame
+    current_rows: pl.DataFrame, all_versions: pl.DataFrame, points: pl.DataFrame, known: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """One row per run, numbered by `run_id`, and their problems. `hold` says why a run can have no result."""
-    rows = highest_revision(standing, RUN)
+    rows = highest_revision(current_rows, RUN)
     stated_site = col("site_id").min().over("test_id", "stack_id")
-    rows = with_arrival(rows.with_columns(col("site_id").fill_null(stated_site)), ever, ["test_id", "stack_id"])
+    rows = with_arrival(rows.with_columns(col("site_id").fill_null(stated_site)), all_versions, ["test_id", "stack_id"])
     rows = with_sites(rows, known)
     spread = (
         rows.filter(COUNTS)
@@ -58,15 +58,15 @@ def current_runs(
     ]
     runs, disputes = settle(_with_content(rows, points), RUN, pl.format("run {} of test {}", "run", "test_id"))
     runs = runs.with_columns(hold=pl.coalesce("spread", "ambiguity", "dispute")).drop("spread", "ambiguity", "dispute")
-    return runs.sort(RUN).with_row_index("run_id"), gathered([*found, disputes])
+    return runs.sort(RUN).with_row_index("run_id"), concat_problems([*found, disputes])
 
 
 def _with_content(rows: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
     """A hash of all that a run says, points included, for the runs that are given more than once."""
     repeated = pl.len().over(RUN) > 1
     rivals = rows.filter(repeated)
-    theirs = points.join(rivals.select("source", run_line="source_line"), on=["source", "run_line"], how="semi")
-    hashes = theirs.group_by("source", "run_line").agg(
+    theirs = points.join(rivals.select("sheet_id", run_line="source_line"), on=["sheet_id", "run_line"], how="semi")
+    hashes = theirs.group_by("sheet_id", "run_line").agg(
         points=(content_hash(theirs, POINTS.column_names) // 2**20).sum()
     )
     rivals = rivals.join(hashes, how="left", **_POINTS_OF_RUN).with_columns(  # type: ignore[arg-type]
@@ -85,8 +85,8 @@ def _with_content(rows: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
 
 def points_of(runs: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
     """The readings at the points of these runs, in the order in which they were written."""
-    own = runs.select("run_id", "source", run_line="source_line")
-    return points.join(own, on=["source", "run_line"]).drop("source", "run_line").sort("run_id", "source_line")
+    own = runs.select("run_id", "sheet_id", run_line="source_line")
+    return points.join(own, on=["sheet_id", "run_line"]).drop("sheet_id", "run_line").sort("run_id", "source_line")
 
 
 def first_runs(runs: pl.DataFrame) -> pl.DataFrame:

@@ -12,13 +12,15 @@ STACK = ["site_id", "stack_id"]
 
 def known_stacks(
     registered: pl.DataFrame,
-    ever_registered: pl.DataFrame,
+    all_registered: pl.DataFrame,
     named: Sequence[pl.DataFrame],
-    ever_named: Sequence[pl.DataFrame],
+    all_named: Sequence[pl.DataFrame],
 ) -> pl.DataFrame:
     """Each site and stack that the register, a run or a permit names, and the ingestion `since` which it is known."""
-    now, ever = [registered, *named], [ever_registered, *ever_named]
-    since = pl.concat(frame.select(*STACK, "pack") for frame in ever).group_by(STACK).agg(since=col("pack").min())
+    now, all_versions = [registered, *named], [all_registered, *all_named]
+    since = (
+        pl.concat(frame.select(*STACK, "pack") for frame in all_versions).group_by(STACK).agg(since=col("pack").min())
+    )
     return (
         pl.concat(frame.select(STACK) for frame in now)
         .drop_nulls()
@@ -28,14 +30,14 @@ def known_stacks(
     )
 
 
-def with_arrival(rows: pl.DataFrame, ever: pl.DataFrame, *identities: Sequence[str]) -> pl.DataFrame:
-    """Add `came`: the first ingestion with a record that is the same by any of these keys."""
-    rows = rows.with_columns(came="pack")
+def with_arrival(rows: pl.DataFrame, all_versions: pl.DataFrame, *identities: Sequence[str]) -> pl.DataFrame:
+    """Add `first_seen`: the first ingestion with a record that is the same by any of these keys."""
+    rows = rows.with_columns(first_seen="pack")
     for key in identities:
-        first = ever.group_by(key).agg(first=col("pack").min())
+        first = all_versions.group_by(key).agg(first=col("pack").min())
         rows = (
             rows.join(first, on=key, how="left", nulls_equal=True)
-            .with_columns(came=pl.min_horizontal("came", "first"))
+            .with_columns(first_seen=pl.min_horizontal("first_seen", "first"))
             .drop("first")
         )
     return rows
@@ -44,16 +46,16 @@ def with_arrival(rows: pl.DataFrame, ever: pl.DataFrame, *identities: Sequence[s
 def with_sites(rows: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
     """Fill in `site_id`, or say in `ambiguity` why that cannot be done.
 
-    A record takes the one site that had its stack when the record `came`, so it keeps that site when
+    A record takes the one site that had its stack when the record was first seen, so it keeps that site when
     another client's stack of the same name arrives.
     """
-    key = ["stack_id", "came"]
+    key = ["stack_id", "first_seen"]
     candidates = (
         rows.filter(col("site_id").is_null())
         .select(key)
         .unique()
         .join(known, on="stack_id")
-        .filter(col("since") <= pl.max_horizontal("came", col("since").min().over(key)))
+        .filter(col("since") <= pl.max_horizontal("first_seen", col("since").min().over(key)))
         .group_by(key)
         .agg(found=pl.when(pl.len() == 1).then(col("site_id").first()), sites=listed(col("site_id")))
     )

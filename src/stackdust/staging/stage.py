@@ -5,22 +5,28 @@ from dataclasses import dataclass
 import polars as pl
 from polars import col
 
-from stackdust.parsing.parsed_files import Evidence
+from stackdust.parsing.parsed_files import ParsedFiles
 from stackdust.schemas import inputs
 from stackdust.schemas.expressions import listed
-from stackdust.staging import ambiguous_weighings as doubts
-from stackdust.staging import blocked_tests as suspended
-from stackdust.staging import items, registers, sites, versions, warnings
-from stackdust.staging import rejected_files as refusals
+from stackdust.staging import (
+    ambiguous_weighings,
+    blocked_tests,
+    items,
+    registers,
+    rejected_files,
+    sites,
+    versions,
+    warnings,
+)
 from stackdust.staging.calibrations import calibrations_of
 from stackdust.staging.methods import with_rule_books
-from stackdust.staging.missing_weighings import lacking_items
-from stackdust.staging.problems import gathered
+from stackdust.staging.missing_weighings import find_missing_weighings
+from stackdust.staging.problems import concat_problems
 from stackdust.staging.reported import reported_tests
-from stackdust.staging.reweighing_loss import displaced_dust
+from stackdust.staging.reweighing_loss import find_reweighing_losses
 from stackdust.staging.runs import RUN, current_runs, points_of, tests_of
 from stackdust.staging.sites import STACK
-from stackdust.staging.unmatched_weighings import unclaimed_dust, unclaimed_problems, unclaimed_weighings
+from stackdust.staging.unmatched_weighings import list_unmatched_weighings, sum_unmatched_dust, unmatched_problems
 
 _NOT_CARRIED = (*STACK, "revision", "notes")
 PERMIT_COLUMNS = [name for name in inputs.PERMITS.column_names if name not in _NOT_CARRIED]
@@ -28,7 +34,7 @@ STACK_COLUMNS = [name for name in inputs.STACKS.column_names if name not in _NOT
 
 
 @dataclass(frozen=True)
-class Linked:
+class Staged:
     runs: pl.DataFrame
     """Samples, blanks and surveys, with their stack, permit and method's constants."""
     tests: pl.DataFrame
@@ -36,7 +42,7 @@ class Linked:
     items: pl.DataFrame
     weighings: pl.DataFrame
     calibrations: pl.DataFrame
-    """The calibration rows that apply to each run; a balance's apply to an `occasion` and `stage`."""
+    """The calibration rows that apply to each run; a balance's apply to a `use_id` and `stage`."""
     registers: dict[str, pl.DataFrame]
     sheets: pl.DataFrame
     refusals: pl.DataFrame
@@ -45,81 +51,81 @@ class Linked:
     problems: pl.DataFrame
 
 
-def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
+def stage(parsed: ParsedFiles, books: pl.DataFrame) -> Staged:
     """`books` has a row of constants for each spelling of each method."""
-    records = evidence.records
-    sheets = versions.sheets_of(evidence)
-    refused, mentions = refusals.open_refusals(records, sheets)
-    named = refusals.suspensions(records, sheets, refused, mentions, evidence.skipped)
-    ever = {kind: versions.placed(records[kind.name], sheets) for kind in inputs.FILE_KINDS}
-    ever[inputs.RUNS] = ever[inputs.RUNS].with_columns(col("kind").fill_null("sample"))
+    records = parsed.records
+    sheets = versions.sheets_of(parsed)
+    refused, mentions = rejected_files.list_open_rejections(records, sheets)
+    named = rejected_files.suspensions(records, sheets, refused, mentions, parsed.skipped)
+    all_versions = {kind: versions.add_file_columns(records[kind.name], sheets) for kind in inputs.FILE_KINDS}
+    all_versions[inputs.RUNS] = all_versions[inputs.RUNS].with_columns(col("kind").fill_null("sample"))
     voided = pl.DataFrame(
-        [(*run, reason) for run, reason in evidence.voided.items()],
+        [(*run, reason) for run, reason in parsed.voided.items()],
         schema=dict.fromkeys((*RUN, "void_reason"), pl.String),
         orient="row",
     )
-    standing = versions.standing_runs(ever[inputs.RUNS]).join(voided, on=RUN, how="left")
-    standing = standing.with_columns(void=col("void_reason").is_not_null())
+    current_rows = versions.select_current_runs(all_versions[inputs.RUNS]).join(voided, on=RUN, how="left")
+    current_rows = current_rows.with_columns(void=col("void_reason").is_not_null())
 
-    registered = [ever[inputs.STACKS].filter("latest"), named.filter(col("kind") == "stacks")]
+    registered = [all_versions[inputs.STACKS].filter("latest"), named.filter(col("kind") == "stacks")]
     known = sites.known_stacks(
         pl.concat(frame.select(STACK) for frame in registered),
-        ever[inputs.STACKS],
-        named=[standing, ever[inputs.PERMITS].filter("latest")],
-        ever_named=[ever[inputs.RUNS], ever[inputs.PERMITS]],
+        all_versions[inputs.STACKS],
+        named=[current_rows, all_versions[inputs.PERMITS].filter("latest")],
+        all_named=[all_versions[inputs.RUNS], all_versions[inputs.PERMITS]],
     )
-    settled = {kind.name: registers.current_register(kind, ever[kind], known) for kind in inputs.REGISTERS}
+    settled = {kind.name: registers.current_register(kind, all_versions[kind], known) for kind in inputs.REGISTERS}
     current = {name: rows for name, (rows, _) in settled.items()}
-    runs, run_problems = current_runs(standing, ever[inputs.RUNS], records["points"], known)
+    runs, run_problems = current_runs(current_rows, all_versions[inputs.RUNS], records["points"], known)
     runs, method_problems = with_rule_books(runs, books)
     tests = tests_of(runs)
-    unread = suspended.unread_tests(named, tests)
-    unread = sites.with_sites(unread, known).drop("came", "ambiguity")
+    unread = blocked_tests.unread_tests(named, tests)
+    unread = sites.with_sites(unread, known).drop("first_seen", "ambiguity")
     tests = pl.concat([tests, unread], how="diagonal").with_columns(origin=pl.lit("computed"))
     only_reported, reported_problems = reported_tests(current["reported_results"], tests)
     tests = _with_stack_and_permit(pl.concat([tests, only_reported], how="diagonal"), current)
 
     run_items = items.items_of(runs)
-    occasions = items.occasions_of(run_items)
-    weighings, contested = items.assign(versions.standing_weighings(ever[inputs.WEIGHINGS]), occasions)
-    weighings = items.mark_used(weighings, occasions)
-    doubtful, doubt_problems = doubts.doubtful_occasions(weighings, contested, occasions)
+    uses = items.list_uses(run_items)
+    weighings, contested = items.assign(versions.select_current_weighings(all_versions[inputs.WEIGHINGS]), uses)
+    weighings = items.mark_used(weighings, uses)
+    doubtful, doubt_problems = ambiguous_weighings.find_ambiguous_weighings(weighings, contested, uses)
     instruments = current["instruments"].join(named, on="instrument_id", how="anti")
     calibrations = calibrations_of(runs, run_items, weighings, instruments)
 
-    waiting = suspended.suspended_tests(named, tests, occasions)
+    waiting = blocked_tests.list_blocked_tests(named, tests, uses)
     suspensions = waiting.group_by("test_id").agg(suspension=pl.format("{} was refused", listed(col("refused_path"))))
-    unclaimed = unclaimed_weighings(weighings, run_items)
-    sampled = items.sampled_occasions(run_items, runs)
-    displaced, displaced_problems = displaced_dust(weighings, sampled.join(doubtful, on="occasion", how="anti"))
-    for part in (suspensions, displaced, unclaimed_dust(unclaimed, weighings, runs, evidence)):
+    unclaimed = list_unmatched_weighings(weighings, run_items)
+    sampled = items.list_sample_uses(run_items, runs)
+    displaced, loss_problems = find_reweighing_losses(weighings, sampled.join(doubtful, on="use_id", how="anti"))
+    for part in (suspensions, displaced, sum_unmatched_dust(unclaimed, weighings, runs, parsed)):
         tests = tests.join(part, on="test_id", how="left")
-    runs = _with_holds(runs, tests, calibrations, suspended.superseded_runs(named, runs))
+    runs = _with_holds(runs, tests, calibrations, blocked_tests.superseded_runs(named, runs))
     found = [
-        refusals.reading_problems(evidence, sheets, refused, waiting, runs, weighings),
+        rejected_files.parsing_problems(parsed, sheets, refused, waiting, runs, weighings),
         *(found for _, found in settled.values()),
         run_problems,
         method_problems,
         reported_problems,
         warnings.scattered_runs(runs),
         warnings.repeated_runs(runs),
-        warnings.future_runs(runs, evidence.files),
-        warnings.future_weighings(weighings, evidence.files),
-        warnings.overwritten_runs(runs, ever[inputs.RUNS]),
+        warnings.future_runs(runs, parsed.files),
+        warnings.future_weighings(weighings, parsed.files),
+        warnings.overwritten_runs(runs, all_versions[inputs.RUNS]),
         warnings.copied_tares(weighings, sampled),
         warnings.permits_without_oxygen(current["permits"]),
-        unclaimed_problems(unclaimed, runs),
+        unmatched_problems(unclaimed, runs),
         doubt_problems,
-        displaced_problems,
-        lacking_items(run_items, doubtful, weighings, runs),
+        loss_problems,
+        find_missing_weighings(run_items, doubtful, weighings, runs),
         warnings.unregistered_stacks(runs, current),
     ]
-    return Linked(
+    return Staged(
         runs=runs,
         tests=tests.sort("test_id"),
         points=points_of(runs, records["points"]),
-        items=run_items.select("run_id", "item_id", "role", "occasion").join(doubtful, on="occasion", how="left"),
-        weighings=weighings.join(occasions.select("occasion", own_test="test_id"), on="occasion", how="left")
+        items=run_items.select("run_id", "item_id", "role", "use_id").join(doubtful, on="use_id", how="left"),
+        weighings=weighings.join(uses.select("use_id", own_test="test_id"), on="use_id", how="left")
         .with_columns(test_id=pl.coalesce("own_test", "test_id"))
         .drop("own_test"),
         calibrations=calibrations,
@@ -127,13 +133,13 @@ def link(evidence: Evidence, books: pl.DataFrame) -> Linked:
         sheets=sheets,
         refusals=refused,
         suspensions=waiting,
-        problems=gathered(found),
+        problems=concat_problems(found),
     )
 
 
 def _with_stack_and_permit(tests: pl.DataFrame, current: dict[str, pl.DataFrame]) -> pl.DataFrame:
     def place(prefix: str) -> dict[str, str]:
-        return {f"{prefix}_origin": "origin", f"{prefix}_line": "source_line", f"{prefix}_doubt": "doubt"}
+        return {f"{prefix}_sheet_version": "sheet_version", f"{prefix}_line": "source_line", f"{prefix}_doubt": "doubt"}
 
     sound = pl.when(col("doubt").is_null())
     permits = registers.permits_in_force(tests, current["permits"])

@@ -5,28 +5,28 @@ from collections.abc import Sequence
 import polars as pl
 from polars import col
 
-from stackdust.parsing.parsed_files import Evidence
+from stackdust.parsing.parsed_files import ParsedFiles
 from stackdust.schemas.expressions import listed
 from stackdust.staging.problems import PLACE, problems
 
-ORIGIN = ("origin", "version", "pack", "path", "sheet", "sha256", "latest")
+_FILE_COLUMNS = ("sheet_version", "version", "pack", "path", "sheet", "sha256", "latest")
 DATE_ONLY = pl.time(0)
 
 
-def sheets_of(evidence: Evidence) -> pl.DataFrame:
-    """A row for each sheet of each version that has not been withdrawn. `origin` numbers them, oldest first."""
+def sheets_of(parsed: ParsedFiles) -> pl.DataFrame:
+    """A row for each sheet of each version that has not been withdrawn. `sheet_version` numbers them, oldest first."""
     return (
-        evidence.files.filter(~col("withdrawn"))
+        parsed.files.filter(~col("withdrawn"))
         .with_columns(latest=col("version") == col("version").max().over("path"))
-        .join(evidence.records["sheets"], on="reading")
-        .sort("version", "sheet", "source")
-        .with_row_index("origin")
+        .join(parsed.records["sheets"], on="parse_id")
+        .sort("version", "sheet", "sheet_id")
+        .with_row_index("sheet_version")
     )
 
 
-def placed(records: pl.DataFrame, sheets: pl.DataFrame) -> pl.DataFrame:
+def add_file_columns(records: pl.DataFrame, sheets: pl.DataFrame) -> pl.DataFrame:
     """Records with their file and version, once for each version that holds them."""
-    return records.join(sheets.select("source", *ORIGIN), on="source")
+    return records.join(sheets.select("sheet_id", *_FILE_COLUMNS), on="sheet_id")
 
 
 def _last(*key: str | pl.Expr, among: pl.Expr | None = None) -> pl.Expr:
@@ -43,7 +43,7 @@ def _last_alike(optional: str, *key: str | pl.Expr) -> pl.Expr:
     )
 
 
-def standing_runs(runs: pl.DataFrame) -> pl.DataFrame:
+def select_current_runs(runs: pl.DataFrame) -> pl.DataFrame:
     """Leave out the runs that a later version of the same path has replaced."""
     if runs["latest"].all():
         return runs
@@ -55,7 +55,7 @@ def standing_runs(runs: pl.DataFrame) -> pl.DataFrame:
     return runs.filter(col("version") == last).drop("untimed")
 
 
-def standing_weighings(weighings: pl.DataFrame) -> pl.DataFrame:
+def select_current_weighings(weighings: pl.DataFrame) -> pl.DataFrame:
     """The same for weighings. A reading is also replaced by itself, sent with the stage or the date that it lacked."""
     if weighings["latest"].all():
         return weighings
@@ -83,7 +83,7 @@ def highest_revision(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
 
 def settle(rows: pl.DataFrame, key: Sequence[str], what: pl.Expr) -> tuple[pl.DataFrame, pl.DataFrame]:
     """One row per key, with `dispute` saying so where rows of different `content` claim it; and those problems."""
-    claims = rows.sort("origin", "source_line").unique([*key, "content"], keep="first", maintain_order=True)
+    claims = rows.sort("sheet_version", "source_line").unique([*key, "content"], keep="first", maintain_order=True)
     contested = claims.filter(pl.len().over(key) > 1)
     disputes = contested.group_by(key).agg(
         dispute=pl.format("{} is given differently in {}", what.first(), listed(PLACE))

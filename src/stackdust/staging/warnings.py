@@ -6,7 +6,7 @@ from polars import col
 from stackdust.schemas.expressions import listed, shown
 from stackdust.schemas.inputs import NO_OXYGEN_CORRECTION_FROM_PCT
 from stackdust.staging.items import USABLE
-from stackdust.staging.problems import PLACE, gathered, problems
+from stackdust.staging.problems import PLACE, concat_problems, problems
 from stackdust.staging.runs import COUNTS, DAYS_TO_LAST_RUN, HELD, IS_SAMPLE, LONGEST_VISIT_DAYS, RUN
 from stackdust.staging.sites import STACK
 from stackdust.staging.versions import DATE_ONLY
@@ -39,14 +39,14 @@ def scattered_runs(runs: pl.DataFrame) -> pl.DataFrame:
 def unregistered_stacks(runs: pl.DataFrame, current: dict[str, pl.DataFrame]) -> pl.DataFrame:
     """Warn of stacks that the register lacks: a mistyped id would otherwise escape its permit in silence."""
     if current["stacks"].is_empty():
-        return gathered([])
+        return concat_problems([])
     stack = pl.concat_str(*STACK, separator="/", ignore_nulls=True)
     message = pl.format("stack {} is not in the stack register. Correct the id, or add the stack.", stack)
     candidates = (
         runs.filter(~HELD).unique("test_id", keep="first", maintain_order=True),
         *(current[name].filter(col("doubt").is_null()) for name in ("permits", "operating_hours")),
     )
-    return gathered(
+    return concat_problems(
         [
             problems(rows.join(current["stacks"], on=STACK, how="anti"), "warning", "stack_id", message)
             for rows in candidates
@@ -71,20 +71,27 @@ def future_runs(runs: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
 
 def future_weighings(weighings: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
     """Dates choose a reading's run, and the readings that count. A wrong clock is told of once for each sheet."""
-    late = weighings.filter(USABLE, _after_arrival("weighed_at", files)).with_columns(count=pl.len().over("origin"))
+    late = weighings.filter(USABLE, _after_arrival("weighed_at", files)).with_columns(
+        count=pl.len().over("sheet_version")
+    )
     message = pl.format(
         "item {} was weighed on {}, after its file arrived{}. Correct the date, or the balance's clock.",
         "item_id",
         col("weighed_at").dt.date(),
         pl.when(col("count") > 1).then(pl.format(" (the first of {} such readings)", "count")).otherwise(pl.lit("")),
     )
-    return problems(late.sort("origin", "source_line").unique("origin", keep="first"), "warning", "weighed_at", message)
+    return problems(
+        late.sort("sheet_version", "source_line").unique("sheet_version", keep="first"),
+        "warning",
+        "weighed_at",
+        message,
+    )
 
 
-def overwritten_runs(runs: pl.DataFrame, ever: pl.DataFrame) -> pl.DataFrame:
+def overwritten_runs(runs: pl.DataFrame, all_versions: pl.DataFrame) -> pl.DataFrame:
     """A retest that is saved over the first test's sheet replaces it, as a correction would."""
     day, gas = col("started_at").dt.date(), pl.coalesce("meter_volume_m3", "meter_end_m3")
-    earlier = ever.filter(IS_SAMPLE, ~col("latest")).select(
+    earlier = all_versions.filter(IS_SAMPLE, ~col("latest")).select(
         *RUN, "path", was_on=day, was_gas=gas, was_filter="filter_id", was="version"
     )
     replaced = (
@@ -128,12 +135,12 @@ def copied_tares(weighings: pl.DataFrame, sampled: pl.DataFrame) -> pl.DataFrame
     mass, post = col("mass_mg"), col("stage") == "post"
     weighed = (
         weighings.filter("used")
-        .group_by("occasion")
+        .group_by("use_id")
         .agg(
             unchanged=pl.when(post).then(mass).max().eq(pl.when(~post).then(mass).max()).fill_null(False),
             weighing=pl.when(post).then("weighing").min(),
         )
-        .join(sampled, on="occasion")
+        .join(sampled, on="use_id")
         .group_by("test_id")
         .agg(col("unchanged").all(), col("weighing").min(), items=pl.len())
         .filter("unchanged", col("items") > 1)

@@ -30,7 +30,7 @@ def _attach(connection: Connection, path: Path) -> None:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[Connection]:
+def open_warehouse(path: Path) -> Iterator[Connection]:
     """A connection that can change no file. Attaching, unlike connecting, always sees the latest publish."""
     if not path.is_file():
         raise StackdustError(

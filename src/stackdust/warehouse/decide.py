@@ -9,9 +9,9 @@ from stackdust.archive.layout import Home
 from stackdust.archive.ledger import Action, FileVersion, Ledger
 from stackdust.compliance.approvals import SNAPSHOT_MEMBER
 from stackdust.schemas.errors import StackdustError, explained
-from stackdust.warehouse.connection import Connection, Row, reading, rows
+from stackdust.warehouse.connection import Connection, Row, open_warehouse, rows
 from stackdust.warehouse.refresh import already_built, refresh
-from stackdust.warehouse.snapshots import dossier_of
+from stackdust.warehouse.snapshots import read_snapshot
 
 _HASH = re.compile(r"[0-9a-fA-F]{8,64}")
 
@@ -95,8 +95,8 @@ def decide(home: Home, action: Action, target: str, by: str, reason: str | None)
         resolved = _resolve_file(action, target, ledger, notes)
     else:
         ledger = ledger if already_built(ledger) else refresh(ledger)
-        with reading(already_built(ledger) or home.warehouse) as connection:
-            snapshot = dossier_of(connection, target) if action == "approve" else None
+        with open_warehouse(already_built(ledger) or home.warehouse) as connection:
+            snapshot = read_snapshot(connection, target) if action == "approve" else None
             resolved = {"test_id": target} if snapshot else _run(connection, target)
         if (resolved["test_id"], resolved.get("run")) in ledger.voided:
             raise StackdustError(f"{target} is void already.")
@@ -120,7 +120,7 @@ def decide(home: Home, action: Action, target: str, by: str, reason: str | None)
         raise StackdustError(
             f"The decision is archived, and the next ingest publishes it. {explained(error)}"
         ) from error
-    with reading(home.warehouse) as connection:
+    with open_warehouse(home.warehouse) as connection:
         sql = (
             "SELECT test_id, h.verdict, verdict_reason FROM result_history h LEFT JOIN tests USING (test_id) "
             "WHERE change_id > ? ORDER BY test_id"

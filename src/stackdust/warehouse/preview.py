@@ -11,9 +11,9 @@ from stackdust.archive.layout import Home
 from stackdust.archive.ledger import Skipped
 from stackdust.compute.assess import assess
 from stackdust.compute.tables import tables_of
-from stackdust.parsing.parsed_files import Evidence, read_loose
+from stackdust.parsing.parsed_files import ParsedFiles, parse_loose
 from stackdust.parsing.settings import SETTINGS_NAME
-from stackdust.qa.rule_books import load_shelf
+from stackdust.qa.rule_books import load_rule_books
 from stackdust.schemas import limits
 from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.tables import Frames
@@ -21,7 +21,7 @@ from stackdust.schemas.tables import Frames
 
 @dataclass(frozen=True)
 class Checked:
-    evidence: Evidence
+    parsed: ParsedFiles
     tables: Frames
 
 
@@ -61,5 +61,5 @@ def check(paths: Sequence[Path], home: Home) -> Checked:
                 contents[shown(path)] = stream.read(min(path.stat().st_size, limits.FILE_BYTES) + 1)
         except OSError as error:
             left.append(inbox.unreadable(shown(path), error))
-    evidence = read_loose(contents, left)
-    return Checked(evidence, tables_of(assess(evidence, load_shelf(lab_rule_books(home)))))
+    parsed = parse_loose(contents, left)
+    return Checked(parsed, tables_of(assess(parsed, load_rule_books(lab_rule_books(home)))))

@@ -12,7 +12,7 @@ import duckdb
 
 from stackdust.archive.layout import Home
 from stackdust.schemas.errors import StackdustError
-from stackdust.warehouse.connection import Connection, reading
+from stackdust.warehouse.connection import Connection, open_warehouse
 from stackdust.warehouse.exports import distinct
 
 _WRAPPING = {duckdb.StatementType.EXPLAIN, duckdb.StatementType.MULTI}
@@ -24,7 +24,7 @@ _READING = {duckdb.StatementType.SELECT, duckdb.StatementType.CREATE, *_WRAPPING
 @contextmanager
 def query(home: Home, sql: str) -> Iterator[Connection]:
     """The connection, with the result of the last statement ready to be fetched."""
-    with reading(home.warehouse) as connection:
+    with open_warehouse(home.warehouse) as connection:
         try:
             statements = connection.extract_statements(sql)
             if not statements:

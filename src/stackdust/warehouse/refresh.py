@@ -19,16 +19,16 @@ from stackdust.compliance.history import HISTORY_MEMBER, archived_history, new_h
 from stackdust.compute.assess import Assessment, assess
 from stackdust.compute.tables import tables_of
 from stackdust.compute.workings import workings_of
-from stackdust.parsing.parsed_files import read_archive
+from stackdust.parsing.parsed_files import parse_archive
 from stackdust.parsing.workers import Mapper
-from stackdust.qa.rule_books import load_shelf
+from stackdust.qa.rule_books import load_rule_books
 from stackdust.schemas.tables import TABLES, Frames, Table
 from stackdust.warehouse import publish as publishing
 from stackdust.warehouse.audit import Ingested, audit, require_passed
 
 
 @dataclass(frozen=True)
-class Night:
+class PipelineRun:
     """Where a night reads and writes, and whom it tells."""
 
     home: Home
@@ -36,7 +36,7 @@ class Night:
     tell: Callable[[str], None] = lambda stage: None
     mapper: Mapper | None = None
 
-    def reading_progress(self, done: int, total: int) -> None:
+    def report_parsing(self, done: int, total: int) -> None:
         self.tell(f"Reading files: {done:,} of {total:,}")
 
 
@@ -52,7 +52,7 @@ class Draft:
     ingested: Ingested
 
 
-def archive(night: Night) -> Ledger:
+def archive(night: PipelineRun) -> Ledger:
     return take_in(Ledger.read(night.home), night.inbox)
 
 
@@ -76,14 +76,15 @@ def draft(ledger: Ledger, assessment: Assessment) -> Draft:
     past = archived_history(ledger)
     changes = new_history(ledger, past, tables)
     tables["result_history"] = pl.concat([past, changes])
-    evidence = assessment.evidence
+    parsed = assessment.parsed
     latest = (
-        evidence.files.filter(~col("withdrawn"))
-        .unique("path", keep="last")
-        .join(evidence.records["sheets"], on="reading")
+        parsed.files.filter(~col("withdrawn")).unique("path", keep="last").join(parsed.records["sheets"], on="parse_id")
     )
     runs = (
-        evidence.records["runs"].select("source", "test_id", "run").join(latest, on="source", how="semi").drop("source")
+        parsed.records["runs"]
+        .select("sheet_id", "test_id", "run")
+        .join(latest, on="sheet_id", how="semi")
+        .drop("sheet_id")
     )
     ingested = Ingested({(version.path, version.sha256) for version in ledger.versions}, runs)
     return Draft(ledger, tables, workings_of(assessment), changes, ingested)
@@ -116,5 +117,5 @@ def refresh(ledger: Ledger) -> Ledger:
     if built := already_built(ledger):
         publishing.publish(built, ledger)
         return ledger
-    drafted = draft(ledger, assess(read_archive(ledger), load_shelf(ledger.rule_books)))
+    drafted = draft(ledger, assess(parse_archive(ledger), load_rule_books(ledger.rule_books)))
     return publish(drafted, audit(drafted.tables, drafted.ingested))

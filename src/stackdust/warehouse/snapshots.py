@@ -8,7 +8,7 @@ from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.tables import TABLES
 from stackdust.warehouse.connection import Connection, Row, rows
 
-Dossier: TypeAlias = dict[str, list[Row]]
+Snapshot: TypeAlias = dict[str, list[Row]]
 """Rows by table. Dates and times are ISO text, as in JSON."""
 
 _OWN_TABLES = {
@@ -58,17 +58,17 @@ def no_such_test(connection: Connection, test_id: str) -> StackdustError:
     return StackdustError(f"There is no test {test_id!r}." + (f" The nearest are {nearest}." if nearest else ""))
 
 
-def dossier_of(connection: Connection, test_id: str) -> Dossier:
+def read_snapshot(connection: Connection, test_id: str) -> Snapshot:
     from stackdust import __version__
 
-    dossier = {name: _plain(rows(connection, sql, {"test": test_id})) for name, sql in QUERIES.items()}
-    if not dossier["tests"]:
+    snapshot = {name: _plain(rows(connection, sql, {"test": test_id})) for name, sql in QUERIES.items()}
+    if not snapshot["tests"]:
         raise no_such_test(connection, test_id)
-    return {**dossier, "release": [{"release": __version__}]}
+    return {**snapshot, "release": [{"release": __version__}]}
 
 
-def approved_dossier(connection: Connection, test_id: str, version: int) -> Dossier:
-    """The dossier as it stood at an approval, with that approval in it."""
+def read_approved_snapshot(connection: Connection, test_id: str, version: int) -> Snapshot:
+    """The snapshot as it stood at an approval, with that approval in it."""
     approvals = _plain(
         rows(connection, "SELECT * FROM approvals WHERE test_id = ? ORDER BY approval_version", [test_id])
     )
@@ -76,12 +76,12 @@ def approved_dossier(connection: Connection, test_id: str, version: int) -> Doss
         known = f"its last approved version is {len(approvals)}" if approvals else "it has never been approved"
         raise StackdustError(f"Test {test_id} has no version {version}: {known}.")
     approval = approvals[version - 1]
-    dossier: Dossier = {name: [] for name in QUERIES} | json.loads(approval["snapshot"])
+    snapshot: Snapshot = {name: [] for name in QUERIES} | json.loads(approval["snapshot"])
     # A snapshot lacks the columns that later releases have added.
-    for name in dossier.keys() & TABLES.keys():
-        dossier[name] = [dict.fromkeys(TABLES[name].schema) | row for row in dossier[name]]
-    dossier["tests"][0] |= {
+    for name in snapshot.keys() & TABLES.keys():
+        snapshot[name] = [dict.fromkeys(TABLES[name].schema) | row for row in snapshot[name]]
+    snapshot["tests"][0] |= {
         "approval": "approved",
         **{name: approval[name] for name in ("approval_version", "approved_by", "approved_at")},
     }
-    return {**dossier, "approvals": approvals[:version]}
+    return {**snapshot, "approvals": approvals[:version]}
