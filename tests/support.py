@@ -12,15 +12,16 @@ import polars as pl
 from stackdust.archive.intake import take_in
 from stackdust.archive.ledger import Ledger
 from stackdust.archive.lock import writing
-from stackdust.compute.assess import assess
+from stackdust.compute.loose_files import assess_loose
 from stackdust.compute.tables import tables_of
-from stackdust.parsing.parsed_files import parse_archive, parse_loose
+from stackdust.parsing.parsed_files import parse_loose
 from stackdust.qa.rule_books import load_rule_books
 from stackdust.schemas import inputs
 from stackdust.schemas.tables import TABLES
 from stackdust.schemas.writing import csv_of
 from stackdust.warehouse import refresh
 from stackdust.warehouse.audit import audit
+from stackdust.warehouse.decide import Request, decide
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -92,6 +93,11 @@ class Results:
         rows = self.rows("uncertainty_budget", test_id=test_id, run=run, measurand=measurand)
         return sorted(rows, key=lambda row: -(row["share_pct"] or 0))
 
+    def codes(self, test_id, *effects):
+        """The codes of a test's findings that have these effects; by default those that challenge or hold."""
+        effects = effects or ("challenges_pass", "holds")
+        return {row["code"] for row in self.rows("findings", test_id=test_id) if row["effect"] in effects}
+
     @property
     def problems(self):
         return self.rows("problems")
@@ -122,13 +128,13 @@ def as_bytes(files):
 
 def results_of(files, books=None, voided=()):
     parsed = replace(parse_loose(as_bytes(files)), voided=dict.fromkeys(voided, "A: a reason"))
-    return Results(tables_of(assess(parsed, load_rule_books(books or {}))))
+    return Results(tables_of(assess_loose(parsed, load_rule_books(books or {}))))
 
 
 def run_night(home, inbox):
     """A night with the job's own stages, without Dagster."""
     with writing(home, "a test"):
-        refresh.refresh(take_in(Ledger.read(home), inbox))
+        refresh.refresh(refresh.archive(refresh.PipelineRun(home, inbox)))
 
 
 def ingest(home, inbox, views=False):
@@ -149,10 +155,14 @@ class Nights:
 
     def results(self, audited=False):
         ledger = Ledger.read(self.home)
-        drafted = refresh.draft(ledger, assess(parse_archive(ledger), load_rule_books(ledger.rule_books)))
+        drafted = refresh.draft_from_archive(ledger)
         if audited:
             assert audit(drafted.tables, drafted.ingested)["success"].all()
         return Results(drafted.tables)
+
+    def decide(self, action, *targets, by="A. Reviewer", reason="because", **follow_up):
+        decide(self.home, Request(action, targets, by, reason, **follow_up))
+        return published(self.home)
 
     def publish(self, files=None):
         return ingest(self.home, write(self.inbox, files or {}))

@@ -12,7 +12,7 @@ from stackdust.qa.rule_books import load_rule_books
 from stackdust.schemas.toml import parse_toml, validated
 from stackdust.warehouse.connection import open_warehouse
 from tests.manual import PAGES, blocks, commands, follow
-from tests.parsing.helpers import read, said
+from tests.parsing.helpers import problems, read, said
 from tests.support import ROOT
 from tools.generate_docs import pages
 
@@ -53,7 +53,7 @@ def test_each_of_the_analysts_queries_finds_something(demo_home, sql):
 @pytest.mark.parametrize("text", [*examples("files.md", "csv"), *examples("reports.md", "csv")])
 def test_each_example_file_is_read(text):
     records = read(text)
-    assert (records["problems"].rows(), bool(said(records))) == ([], True)
+    assert (problems(records).rows(), bool(said(records))) == ([], True)
 
 
 def test_each_example_of_settings_is_sound():

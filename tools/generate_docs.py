@@ -1,11 +1,13 @@
 """Writes the pages that follow from the declarations: `make docs`. A test holds them up to date."""
 
+import re
 from pathlib import Path
 
 from stackdust.qa.observations import OBSERVATIONS
 from stackdust.qa.rule_books import load_rule_books
 from stackdust.qa.wording import rule_in_words
-from stackdust.schemas import inputs, limits
+from stackdust.schemas import codes, inputs, limits
+from stackdust.schemas.findings import Effect
 from stackdust.schemas.tables import TABLES
 from stackdust.schemas.units import UNITS, units_of
 from stackdust.warehouse.views import views
@@ -36,7 +38,7 @@ def _field(field, kind):
 
 
 def fields_page():
-    parts = ["# Fields\n\nAny unit of the right dimension is converted. A value outside the range refuses its file."]
+    parts = ["# Fields\n\nAny unit of the right dimension is converted. A value outside the range rejects its row."]
     for kind in (inputs.RUNS, inputs.POINTS, *inputs.FILE_KINDS[1:]):
         own = [f for f in kind.fields if kind is not inputs.RUNS or f not in inputs.POINT_READINGS]
         note = "\n\nFrom `duration` on, each may instead be given once for the run." * (kind is inputs.POINTS)
@@ -56,7 +58,7 @@ def fields_page():
         ("A sheet", f"{limits.ROWS:,} rows and {limits.COLUMNS} columns"),
         ("A file's cells", f"{limits.CELLS:,}"),
         ("A cell", f"{limits.CELL_LENGTH:,} characters"),
-        ("Problems listed for a sheet", limits.PROBLEMS_PER_SHEET),
+        ("Notes listed for a sheet", limits.NOTES_PER_SHEET),
     )
     return [
         *parts,
@@ -85,6 +87,11 @@ def rules_page():
         ),
         "## Constants",
         table(("Constant", *(book.name for book in books)), constants),
+        "## House rules\n\nNo method states these. [verdicts.md](verdicts.md) says what each does.",
+        table(
+            ("Key of `[house_rules]`", "In every built-in book"),
+            ((f"`{k}`", f"{v:g}") for k, v in books[0].house_rules),
+        ),
     ]
     for severity, title in (("invalidates", "Rules that invalidate a run"), ("advises", "Rules that advise")):
         variants = {}
@@ -92,7 +99,7 @@ def rules_page():
             for name, rule in book.rules.items():
                 if rule.severity == severity:
                     only = f" Only if {OBSERVATIONS[rule.only_if].label}." if rule.only_if else ""
-                    lenient = " No record leaves the run valid." * (not rule.must_be_assessed)
+                    lenient = " If there is no record, the run stays valid." * (not rule.must_be_assessed)
                     variants.setdefault((name, rule_in_words(rule) + only + lenient), []).append(
                         book.name + " †" * rule.house_rule
                     )
@@ -122,8 +129,38 @@ def dictionary_page():
     return parts
 
 
+def codes_page():
+    parts = [
+        "# Finding codes\n\nEach code is listed under the strongest effect that it can have; a row of `findings` shows the "
+        "effect that it had.\nA code with a severity is a fault in a file, and is in `problems` too. "
+        "[verdicts.md](verdicts.md) explains the effects."
+    ]
+    titles = {
+        Effect.HOLDS: "Findings that hold a run or a test",
+        Effect.CHALLENGES_PASS: "Findings that challenge a pass\n\nOnly data can settle those marked ‡. `decide accept` settles the others.",
+        Effect.NOTE: "Notes",
+    }
+    for effect, title in titles.items():
+        own = sorted((finding for finding in codes.ALL.values() if finding.effect is effect), key=lambda f: f.code)
+        rows = (
+            (
+                f"`{f.code}`" + " ‡" * (not f.acceptable),
+                f.severity or "",
+                re.sub(r"\{(\w+)[^}]*\}", r"*\1*", f.template),
+            )
+            for f in own
+        )
+        parts += [f"## {title}", table(("Code", "Severity", "Message"), rows)]
+    return parts
+
+
 def pages():
-    made = {"fields.md": fields_page(), "rules.md": rules_page(), "dictionary.md": dictionary_page()}
+    made = {
+        "fields.md": fields_page(),
+        "rules.md": rules_page(),
+        "dictionary.md": dictionary_page(),
+        "codes.md": codes_page(),
+    }
     return {DOCS / name: "\n\n".join((NOTICE, *parts)) + "\n" for name, parts in made.items()}
 
 

@@ -14,7 +14,6 @@ from stackdust.archive.settings import Digest
 from stackdust.notifications.announce import announce_failure, announce_night
 from stackdust.notifications.digest import compose
 from stackdust.warehouse.connection import open_warehouse
-from stackdust.warehouse.decide import decide
 from tests.support import COATING, QUARRY, REFERENCE, published, reference
 
 
@@ -138,7 +137,7 @@ def test_faulty_settings_hold_the_digest_back_and_stop_nothing(nights, mailbox):
 
 def test_the_digest_lists_what_needs_attention(nights):
     nights.publish(reference())
-    decide(nights.home, "approve", QUARRY, "Ann", None)
+    nights.decide("approve", QUARRY, by="Ann", reason=None)
     files = reference(balance_after=("0.07618", "0.09618"), lab=("0.11629", "heavy"))
     files["periods.csv"] = (
         "instrument_id,measures,valid_from,valid_to\nSOON,dp,2020-01-01,2020-07-20\nLATER,dp,2020-01-01,2021-01-01\nRENEWED,dp,2020-01-01,2020-07-20\nRENEWED,dp,2020-07-21,2021-07-20\n"

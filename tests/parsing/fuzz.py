@@ -8,7 +8,9 @@ import sys
 import time
 import zipfile
 
-from stackdust.compute.assess import assess
+import polars as pl
+
+from stackdust.compute.loose_files import assess_loose
 from stackdust.compute.tables import tables_of
 from stackdust.parsing.parsed_files import parse_loose
 from stackdust.qa.rule_books import load_rule_books
@@ -117,8 +119,8 @@ def fuzz_once(seed, count):
             apart[f"{n}/{path}"] = _mutated(own, rng) if path in spoilt else own
     for files in (mutants, apart):
         parsed = parse_loose(files)
-        tables = tables_of(assess(parsed, load_rule_books({})))
-        crashes = tables["problems"].filter(tables["problems"]["message"].str.starts_with("stackdust failed"))
+        tables = tables_of(assess_loose(parsed, load_rule_books({})))
+        crashes = tables["problems"].filter(code="parser_failed")
         assert crashes.is_empty(), (
             seed,
             [(row["message"], files[row["path"]][:2000]) for row in crashes.head(3).to_dicts()],
@@ -126,7 +128,11 @@ def fuzz_once(seed, count):
         ingested = Ingested(
             set(parsed.files.select("path", "sha256").rows()), parsed.records["runs"].select("test_id", "run")
         )
-        findings = audit(tables, ingested)
+        exceeded = tables["tests"].filter(verdict="exceeded")
+        findings = audit({**tables, "breaches": exceeded}, ingested)
+        undecided = tables["tests"].filter(~pl.col("verdict").is_in(["compliant", "exceeded"]))
+        unexplained = undecided.join(tables["findings"].filter(pl.col("effect") != "note"), on="test_id", how="anti")
+        assert unexplained.is_empty(), (seed, unexplained.select("test_id", "verdict", "verdict_reason").rows())
         assert findings["success"].all(), (seed, findings.filter(success=False).rows())
     return len(mutants) + 3 * (count // 10)
 

@@ -8,6 +8,7 @@ import xlsxwriter
 import xlwt
 
 from stackdust.parsing.parsed_files import parse_loose
+from stackdust.schemas.finding_rows import add_messages, declared
 from tests.support import DATA, as_bytes, files_in, reference
 
 UNTIDY = DATA / "untidy"
@@ -19,8 +20,14 @@ def read(content, name="file.csv", settings=None):
     return parse_loose(as_bytes({name: content, **({"stackdust.toml": settings} if settings else {})})).records
 
 
+def problems(records):
+    """The parser's findings that are faults in the file, with their messages."""
+    found = add_messages(records["findings"]).with_columns(severity=declared("severity"))
+    return found.drop_nulls("severity").sort("source_line", maintain_order=True)
+
+
 def errors(records):
-    return records["problems"].filter(severity="error").select("source_line", "field", "message").rows()
+    return problems(records).filter(severity="error").select("source_line", "field", "message").rows()
 
 
 def said(records):

@@ -4,7 +4,7 @@ import zipfile
 import pytest
 
 from stackdust.schemas import limits
-from tests.parsing.helpers import AFTER, errors, read, xlsx
+from tests.parsing.helpers import AFTER, errors, problems, read, xlsx
 
 
 def zipped(members, name="a.csv"):
@@ -46,7 +46,7 @@ def test_a_file_past_a_limit_is_refused_and_the_limit_named(name):
 )
 def test_documents_and_photos_are_attachments(name, content):
     records = read(content, name)
-    assert (records["sheets"]["kind"].to_list(), len(records["problems"])) == (["attachment"], 0)
+    assert (records["sheets"]["kind"].to_list(), len(problems(records))) == (["attachment"], 0)
 
 
 def test_a_files_kind_comes_from_its_content():

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from stackdust.parsing.parsed_files import parse_loose
-from tests.parsing.helpers import RUN_1, errors, read, said, xls, xlsx
+from tests.parsing.helpers import RUN_1, errors, problems, read, said, xls, xlsx
 
 LEAK = "leak_pre,0.09,L/min"
 PERMIT = ["stack_id", "valid_from", "limit [mg/m3]", "basis", "reference_temperature [°C]"]
@@ -15,7 +15,7 @@ LOG = "2018-06-08 09:10:10;11;S S 0.07618 g\n"
 
 
 def messages(records):
-    return " ".join(records["problems"]["message"])
+    return " ".join(problems(records)["message"])
 
 
 def test_labels_side_by_side_are_read_as_if_on_lines_of_their_own():
@@ -162,7 +162,7 @@ def test_what_a_cells_format_shows_counts(save):
 )
 def test_a_logged_reading_that_cannot_be_placed_is_warned_of(start):
     records = read(f"{LOG}{start};S S 0.07925 g\n")
-    assert (records["weighings"]["item_id"].to_list(), records["problems"]["source_line"].to_list()) == (["11"], [2])
+    assert (records["weighings"]["item_id"].to_list(), problems(records)["source_line"].to_list()) == (["11"], [2])
 
 
 def test_a_log_of_status_lines_alone_is_kept():
@@ -184,10 +184,10 @@ def test_a_log_of_status_lines_alone_is_kept():
     ],
 )
 def test_an_unknown_label_that_may_be_the_missing_limit_or_rinse_is_warned_of(text, field):
-    assert read(text)["problems"]["field"].to_list() == [field] * bool(field)
+    assert problems(read(text))["field"].to_list() == [field] * bool(field)
 
 
 @pytest.mark.parametrize("label", ["total", "total [mg]"])
 def test_a_label_that_is_mapped_to_nothing_is_not_warned_of(label):
     text = RUN_TABLE.format("filter_gain [mg],total [mg]", "10,10")
-    assert (len(read(text)["problems"]), len(read(text, settings=f'[columns]\n"{label}" = ""')["problems"])) == (1, 0)
+    assert (len(problems(read(text))), len(problems(read(text, settings=f'[columns]\n"{label}" = ""')))) == (1, 0)

@@ -2,7 +2,7 @@ from datetime import datetime
 
 import pytest
 
-from tests.parsing.helpers import AFTER, FILES, RUN_1, errors, read, said
+from tests.parsing.helpers import AFTER, FILES, RUN_1, errors, problems, read, said
 from tests.support import edited
 
 
@@ -68,7 +68,7 @@ SAME_RUN = {
 @pytest.mark.parametrize("name", SAME_RUN)
 def test_a_way_of_writing_changes_nothing(name):
     records = read(SAME_RUN[name])
-    assert (records["problems"].rows(), said(records)) == ([], said(read(RUN_1)))
+    assert (problems(records).rows(), said(records)) == ([], said(read(RUN_1)))
 
 
 FAULTS = {
@@ -191,9 +191,9 @@ def test_a_slashed_date_takes_its_order_from_settings_or_from_another_date():
 def test_an_assumed_code_page_is_a_warning():
     text = change(RUN_1, "filter_material,quartz", "notes,Größe")
     records = read(text.encode("cp1252"))
-    assert (records["runs"]["notes"][0], records["problems"]["severity"].to_list()) == ("Größe", ["warning"])
+    assert (records["runs"]["notes"][0], problems(records)["severity"].to_list()) == ("Größe", ["warning"])
     assert read(text.replace("°", "").encode("cp1252"))["runs"]["notes"][0] == "Größe"
-    assert read(text.encode("cp1252"), settings='encoding = "cp1252"')["problems"].is_empty()
+    assert problems(read(text.encode("cp1252"), settings='encoding = "cp1252"')).is_empty()
 
 
 def test_an_accent_stored_apart_from_its_letter_is_the_same_id():
@@ -218,7 +218,7 @@ def test_vlc_already_includes_the_silica():
 def test_unknown_fields_are_kept_and_a_misspelt_one_is_a_warning():
     records = read(change(RUN_1, "rinse_id,A11", "rinse_idd,A11\nweather,rain"))
     assert records["extra_fields"].select("label", "value").rows() == [("rinse_idd", "A11"), ("weather", "rain")]
-    assert records["problems"].select("severity", "field").rows() == [("warning", "rinse_id")]
+    assert problems(records).select("severity", "field").rows() == [("warning", "rinse_id")]
 
 
 def test_ids_that_spell_a_label_or_a_summary_stay_in_their_table():

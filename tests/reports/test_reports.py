@@ -10,7 +10,6 @@ from stackdust.reports.pdf import as_pdf
 from stackdust.schemas import inputs
 from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.writing import csv_of
-from stackdust.warehouse.decide import decide
 from tests.reports.helpers import text_of
 from tests.support import (
     COATING,
@@ -87,7 +86,7 @@ def test_no_rounding_moves_a_result_across_its_limit():
 
 def test_a_report_is_a_draft_until_approved_and_an_amendment_says_what_changed(report, nights, cli, tmp_path):
     nights.publish(reference())
-    decide(nights.home, "approve", QUARRY, "Ann Approver", None)
+    nights.decide("approve", QUARRY, by="Ann Approver", reason=None)
     first = report(nights.home, QUARRY)
     assert ("Version 1, approved by Ann Approver" in first, "DRAFT" in first) == (True, False)
     nights.publish(reference(balance_after=("0.07618", "0.12618")))
@@ -95,7 +94,7 @@ def test_a_report_is_a_draft_until_approved_and_an_amendment_says_what_changed(r
         words in report(nights.home, QUARRY)
         for words in ("DRAFT: changed since version 1", "will replace version 1", "Exceeded.")
     )
-    decide(nights.home, "approve", QUARRY, "Bo", "filter 11 was misread")
+    nights.decide("approve", QUARRY, by="Bo", reason="filter 11 was misread")
     second = report(nights.home, QUARRY, kind="pdf")
     assert all(
         words in second
@@ -121,7 +120,7 @@ def test_an_amendment_names_the_point_that_was_corrected_and_not_each_point_of_a
 
     nights.publish(files_of({"t": Case([run("1", 61)])}))
     each = a_permit(judged_on="each")
-    decide(nights.home, "approve", "t", "Ann", None)
+    nights.decide("approve", "t", by="Ann", reason=None)
     nights.publish(files_of({"t": Case([run("1", 67), run("2", 60)], permit=each, stack={"area": 2})}))
     text = report(nights.home, "t", kind="xlsx")
     assert ("The test judged over mean each" in text, "The stack area [m²] 1 2" in text) == (True, True)
@@ -193,7 +192,7 @@ def test_a_sites_year_shows_a_voided_breach_and_a_test_that_may_be_its_own(repor
     )
     files["no-site.csv"] = csv_of(inputs.RUNS, [a_run(test_id="whose", stack_id="A1")])
     nights.publish(files)
-    decide(nights.home, "void", "t/2", "Ann", "the nozzle touched the wall")
+    nights.decide("void", "t/2", by="Ann", reason="the nozzle touched the wall")
     text = report(nights.home, "--site", "S", "--year", 2020, kind="xlsx")
     assert "t 2 120 mg/m³ void: voided by Ann: the nozzle touched the wall 50 mg/m³ compliant" in text
     assert "old highest 70.0 mg/m³ reported" in text

@@ -1,6 +1,5 @@
 from stackdust.schemas import inputs
 from stackdust.schemas.writing import csv_of
-from stackdust.warehouse.decide import decide
 from tests.support import Case, a_permit, a_run, edited, files_of, results_of, weighed
 
 
@@ -47,7 +46,7 @@ def test_a_lost_field_sheet_leaves_a_pass_in_doubt_and_a_withdrawn_one_does_not(
     nights.drop(files_of({"t": Case([a_run(40, filter_id="F1")], weighings=weighed("F2", 100, 170))}))
     assert nights.results().verdicts == {"t": "inconclusive"}
     assert nights.drop({"late.csv": csv_of(inputs.RUNS, [second])}).results().verdicts == {"t": "exceeded"}
-    decide(nights.home, "withdraw", "late.csv", "Ann", "a trial run")
+    nights.decide("withdraw", "late.csv", by="Ann", reason="a trial run")
     assert nights.results().verdicts == {"t": "compliant"}
 
 

@@ -6,7 +6,6 @@ import pytest
 from stackdust.archive.layout import Home
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse import refresh
-from stackdust.warehouse.decide import decide
 from stackdust.warehouse.rebuild import rebuild
 from tests.pipelines.crashes import rounded
 from tests.support import COATING, DATA, QUARRY, Case, a_run, edited, files_of, published, reference
@@ -15,19 +14,14 @@ FILES = reference()
 RUN_1, AFTER = "quarry/run-1.csv", "quarry/balance-after.csv"
 
 
-def decided(nights, action, target, reason="because"):
-    decide(nights.home, action, target, "A. Reviewer", reason)
-    return published(nights.home)
-
-
 def test_voiding_a_failed_run_settles_a_test_and_reinstating_it_unsettles_it(nights):
     spoilt = reference(run_1=("leak_post,0.10", "leak_post,0.90"), balance_after=("0.07618", "0.12618"))
     assert nights.publish(spoilt).verdicts[QUARRY] == "inconclusive"
-    results = decided(nights, "void", f"{QUARRY}/1", "the probe touched the wall")
+    results = nights.decide("void", f"{QUARRY}/1", reason="the probe touched the wall")
     test = results.test()
     assert (test["verdict"], test["possible_exceedance"], results.run()["status"]) == ("compliant", True, "void")
     assert test["concentration_mg_m3"] == pytest.approx(32.442, rel=1e-4)
-    results = decided(nights, "reinstate", f"{QUARRY}/1", None)
+    results = nights.decide("reinstate", f"{QUARRY}/1", reason=None)
     history = [(row["verdict"], row["cause"]) for row in results.rows("result_history", test_id=QUARRY)]
     assert history[1:] == [
         ("compliant", f"void {QUARRY}/1 by A. Reviewer"),
@@ -44,27 +38,27 @@ def test_withdrawing_a_version_brings_back_what_it_replaced(nights):
     sha256 = nights.publish({RUN_1: edited(FILES[RUN_1], "99.9,kPa", "999,kPa")}).one("source_files", status="refused")[
         "sha256"
     ]
-    results = decided(nights, "withdraw", sha256[:12])
+    results = nights.decide("withdraw", sha256[:12])
     assert (results.verdicts[QUARRY], results.problems, results.one("source_files", sha256=sha256)["status"]) == (
         "compliant",
         [],
         "withdrawn",
     )
     assert nights.drop({}).results().verdicts[QUARRY] == "compliant"
-    assert decided(nights, "reinstate", RUN_1).verdicts[QUARRY] == "pending"
+    assert nights.decide("reinstate", RUN_1).verdicts[QUARRY] == "pending"
 
 
 def test_withdrawing_a_path_covers_its_versions_so_far_and_later_bytes_count(nights):
     nights.drop(FILES).publish({RUN_1: FILES[RUN_1] + b"\n"})
-    assert decided(nights, "withdraw", str(nights.inbox / RUN_1)).test()["sample_runs"] == 1
+    assert nights.decide("withdraw", str(nights.inbox / RUN_1)).test()["sample_runs"] == 1
     assert nights.drop({}).results().test()["sample_runs"] == 1
     assert nights.drop({RUN_1: FILES[RUN_1]}).results().test()["sample_runs"] == 2
 
 
 def test_an_approval_holds_until_the_tests_own_values_change_and_stays_readable(nights):
     nights.publish(FILES)
-    assert decided(nights, "approve", QUARRY).test()["approval"] == "approved"
-    assert len(decided(nights, "approve", QUARRY).rows("approvals")) == 1
+    assert nights.decide("approve", QUARRY).test()["approval"] == "approved"
+    assert len(nights.decide("approve", QUARRY).rows("approvals")) == 1
     harmless = {
         "copy.csv": FILES[RUN_1],
         "quarry/run-2.csv": b"Our field sheet\n" + edited(FILES["quarry/run-2.csv"], "99.9,kPa", "999,hPa"),
@@ -79,7 +73,7 @@ def test_an_approval_holds_until_the_tests_own_values_change_and_stays_readable(
     results = nights.publish({AFTER: edited(FILES[AFTER], "0.07618", "0.12618")})
     assert (results.test()["approval"], results.verdicts[QUARRY]) == ("changed", "exceeded")
     assert results.rows("result_history", test_id=QUARRY)[-1]["cause"].startswith(AFTER)
-    results = decided(nights, "approve", QUARRY, "the lab corrected filter 11")
+    results = nights.decide("approve", QUARRY, reason="the lab corrected filter 11")
     first, second = results.rows("approvals")
     assert (first["verdict"], first["concentration_mg_m3"]) == ("compliant", pytest.approx(30.708, rel=1e-4))
     assert json.loads(first["snapshot"])["runs"][0]["dust_mass_mg"] == pytest.approx(19.92)
@@ -113,8 +107,8 @@ def test_a_rebuild_from_the_archive_alone_gives_the_same_tables_history_and_appr
     (nights.home.methods / "ours.toml").write_text('name = "EN 13284-1"\nrules.leak.at_most = 1.1')
     results = nights.publish(FILES)
     assert results.rows("result_history", test_id=COATING)[-1]["cause"] == "rule book EN 13284-1"
-    decided(nights, "approve", QUARRY)
-    decided(nights, "void", f"{QUARRY}/2")
+    nights.decide("approve", QUARRY)
+    nights.decide("void", f"{QUARRY}/2")
     bare = Home.at(tmp_path / "bare")
     shutil.copytree(nights.home.archive, bare.archive)
     rebuild(bare)
@@ -155,19 +149,19 @@ def test_a_home_written_by_a_released_main_opens_whole(fixture, tmp_path, cli):
 def test_a_void_run_chooses_neither_the_permit_nor_the_method_nor_the_stack(nights):
     stray = a_run(30, run="0", start="2009-03-10 09:00", method="EPA 5", stack_id="elsewhere")
     assert nights.publish(files_of({"t": Case([stray, a_run(60)])})).verdicts["t"] == "pending"
-    assert decided(nights, "void", "t/0").verdicts["t"] == "exceeded"
+    assert nights.decide("void", "t/0").verdicts["t"] == "exceeded"
 
 
 def test_a_file_that_keeps_the_night_from_computing_can_be_withdrawn(nights, monkeypatch):
-    real = refresh.assess
+    real = refresh.stage
 
-    def failing(parsed, rule_books):
+    def failing(parsed, books):
         assert parsed.files.filter(path="fatal.csv")["withdrawn"].all()
-        return real(parsed, rule_books)
+        return real(parsed, books)
 
-    monkeypatch.setattr(refresh, "assess", failing)
+    monkeypatch.setattr(refresh, "stage", failing)
     nights.drop({**FILES, "fatal.csv": "x"})
-    assert decided(nights, "withdraw", "fatal.csv").verdicts[QUARRY] == "compliant"
+    assert nights.decide("withdraw", "fatal.csv").verdicts[QUARRY] == "compliant"
 
 
 def test_printed_figures_are_signed_only_where_they_are_all_that_a_test_has(nights):
@@ -184,6 +178,6 @@ def test_printed_figures_are_signed_only_where_they_are_all_that_a_test_has(nigh
 
     nights.publish(files_of({"t": Case()}) | printed("2019-03-11", 10))
     for test in ("old", "t"):
-        decide(nights.home, "approve", test, "Ann", None)
+        nights.decide("approve", test, by="Ann", reason=None)
     assert approvals("2019-11-03", 10) == approvals("2019-03-11", 11) == ["changed", "approved"]
     assert approvals("2019-03-11", 10) == ["approved", "approved"]

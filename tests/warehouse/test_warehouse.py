@@ -15,6 +15,7 @@ from stackdust.compute.tables import tables_of
 from stackdust.parsing.parsed_files import parse_loose
 from stackdust.qa.rule_books import load_rule_books
 from stackdust.schemas.errors import StackdustError
+from stackdust.warehouse import refresh
 from stackdust.warehouse.audit import Ingested, audit
 from stackdust.warehouse.connection import open_warehouse
 from tests.support import BOILER, QUARRY, published, reference

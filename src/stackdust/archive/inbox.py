@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stackdust.archive.ledger import Skipped
+from stackdust.schemas import codes
 from stackdust.schemas.errors import StackdustError
 
 _STRAY_NAMES = {"thumbs.db", "desktop.ini", "ehthumbs.db", "__macosx", "$recycle.bin", "@eadir", "lost+found"}
@@ -46,11 +47,11 @@ def printable(name: str) -> str:
 
 
 def still_being_written(path: str) -> Skipped:
-    return Skipped(path, "warning", "the file is still being written; it waits for the next ingestion.")
+    return Skipped.of(path, codes.FILE_BEING_WRITTEN)
 
 
 def unreadable(path: str, error: OSError) -> Skipped:
-    return Skipped(path, "error", f"it cannot be read ({error.strerror}); give stackdust the right to read it.")
+    return Skipped.of(path, codes.FILE_NOT_OPENED, detail=error.strerror)
 
 
 def list_inbox(inbox: Path, leave_out: Path | None = None) -> Listing:
@@ -74,8 +75,7 @@ def _walk(folder: str, prefix: str, root: Path, leave_out: str, listing: Listing
         path = prefix + printable(entry.name)
         try:
             if entry.is_symlink() and not Path(os.path.realpath(entry.path)).is_relative_to(root):
-                message = "the link leads out of the inbox and is not followed; copy the file in instead."
-                listing.skipped.append(Skipped(path, "warning", message))
+                listing.skipped.append(Skipped.of(path, codes.LINK_OUT_OF_INBOX))
             elif entry.is_dir(follow_symlinks=False):
                 _walk(entry.path, path + "/", root, leave_out, listing)
             elif entry.is_file():
@@ -83,7 +83,7 @@ def _walk(folder: str, prefix: str, root: Path, leave_out: str, listing: Listing
                 touched = max(info.st_mtime, info.st_ctime)
                 listing.files.append(Found(path, entry.path, info.st_size, info.st_mtime_ns, touched))
             elif not entry.is_dir():
-                listing.skipped.append(Skipped(path, "warning", "it is not a regular file; remove it."))
+                listing.skipped.append(Skipped.of(path, codes.NOT_A_REGULAR_FILE))
         except FileNotFoundError:
             continue
         except OSError as error:

@@ -12,7 +12,7 @@ from stackdust.archive import inbox as inboxes
 from stackdust.archive.layout import Home
 from stackdust.archive.ledger import Ledger, Skipped
 from stackdust.archive.packs import BLOBS
-from stackdust.schemas import limits
+from stackdust.schemas import codes, limits
 from stackdust.schemas.errors import StackdustError
 
 Content = bytes | IO[bytes]
@@ -34,7 +34,7 @@ def take_in(ledger: Ledger, inbox: Path) -> Ledger:
     if was_mounted and not mounted and not listing.files:
         raise StackdustError(f"{inbox} was a mounted share, and is now an empty folder. Mount it again.")
     if not listing.files and latest:
-        skipped.append(Skipped(".", "warning", "the inbox is empty. If it is a share, check that it is mounted."))
+        skipped.append(Skipped.of(".", codes.EMPTY_INBOX))
     with ledger.writer() as writer:
         for found in listing.files:
             with _captured(found, home, latest.get(found.path)) as outcome:
@@ -70,8 +70,7 @@ def _captured(found: inboxes.Found, home: Home, known: str | None) -> Iterator[t
     """The hash and bytes of a file, why it must wait, or None if it is unchanged or gone."""
     if found.size > limits.ARCHIVED_BYTES:
         size, limit = found.size // limits.MIB, limits.ARCHIVED_BYTES // limits.MIB
-        message = f"the file has {size} MiB; the limit is {limit} MiB. It was not archived: split or remove it."
-        yield Skipped(found.path, "error", message)
+        yield Skipped.of(found.path, codes.FILE_NOT_ARCHIVED, size_mib=size, limit_mib=limit)
         return
     with ExitStack() as cleanup:
         try:

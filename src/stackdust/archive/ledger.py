@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -11,8 +11,12 @@ from typing import Literal, NamedTuple
 
 from stackdust.archive.layout import Home
 from stackdust.archive.packs import BLOBS, Pack, PackKind, PackWriter, read_packs
+from stackdust.schemas import codes
+from stackdust.schemas.findings import Finding
 
-Action = Literal["void", "withdraw", "reinstate", "approve"]
+SNAPSHOT_MEMBER = "snapshot.json"
+
+Action = Literal["void", "withdraw", "reinstate", "approve", "accept", "comment", "close"]
 
 
 class FileVersion(NamedTuple):
@@ -26,16 +30,20 @@ class FileVersion(NamedTuple):
 
 
 class Skipped(NamedTuple):
-    """A path that an ingestion could not take in."""
+    """A path that an ingestion could not take in, and the finding that says why."""
 
     path: str
-    severity: str
-    message: str
+    code: str
+    parameters: str
+
+    @classmethod
+    def of(cls, path: str, finding: Finding, **parameters: object) -> "Skipped":
+        return cls(path, finding.code, finding.encode(**parameters))
 
 
 @dataclass(frozen=True)
 class Decision:
-    """A person's decision. Its target is resolved to a run, a test, a path or a SHA-256."""
+    """A person's decision. Its target is resolved to a run, a test, a finding, a path or a SHA-256."""
 
     pack: int
     decided_at: datetime
@@ -47,6 +55,12 @@ class Decision:
     run: str | None = None
     path: str | None = None
     sha256: str | None = None
+    finding: str | None = None
+    """What an acceptance is of: a code, or `RUN/RULE`."""
+    digests: Sequence[str] = ()
+    """The `values_digest` of each finding that it covers."""
+    owner: str | None = None
+    due_on: str | None = None
 
 
 @dataclass(frozen=True)
@@ -82,7 +96,15 @@ class Ledger:
     @cached_property
     def skipped(self) -> list[Skipped]:
         """What the latest ingestion had to leave."""
-        return [Skipped(**row) for pack in self.of_kind("ingestion")[-1:] for row in pack.manifest["skipped"]]
+        rows = [row for pack in self.of_kind("ingestion")[-1:] for row in pack.manifest["skipped"]]
+        # Format 1 kept a sentence in place of a code. Its warnings changed no result.
+        return [
+            Skipped(**row)
+            if "code" in row
+            else Skipped.of(row["path"], codes.SKIPPED_BEFORE_UPGRADE, detail=row["message"])
+            for row in rows
+            if row.get("severity") != "warning"
+        ]
 
     @cached_property
     def rule_books(self) -> dict[str, str]:
@@ -93,6 +115,16 @@ class Ledger:
     @cached_property
     def decisions(self) -> list[Decision]:
         return [Decision(p.number, p.written_at, **p.manifest["decision"]) for p in self.of_kind("decision")]
+
+    @cached_property
+    def accepted(self) -> list[Decision]:
+        """The acceptances that have not been undone."""
+        undone = {(d.test_id, d.finding): d.pack for d in self.decisions if d.action == "reinstate"}
+        return [d for d in self.decisions if d.action == "accept" and d.pack > undone.get((d.test_id, d.finding), 0)]
+
+    def snapshot_of(self, approval: Decision) -> str:
+        """Return the JSON of a test as it was approved."""
+        return self.packs[approval.pack - 1].read(SNAPSHOT_MEMBER).decode()
 
     @cached_property
     def withdrawn(self) -> set[FileVersion]:

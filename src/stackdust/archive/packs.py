@@ -23,13 +23,13 @@ from stackdust.archive.durable import aside, swap_in, write_whole
 from stackdust.archive.layout import Home, now
 from stackdust.schemas.errors import StackdustError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 BLOBS = "blobs/"
 DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, NotImplementedError, RuntimeError)
 """What reading a damaged zip file raises."""
 
-PackKind = Literal["ingestion", "results", "decision"]
+PackKind = Literal["ingestion", "results", "decision", "migration"]
 _WORTH_COMPRESSING = 4096
 _NAME = re.compile(r"(\d{8})-([0-9a-f]{64})\.zip")
 

@@ -9,7 +9,7 @@ from stackdust.archive.layout import STALE_AFTER
 from stackdust.archive.ledger import Ledger
 from stackdust.assets.describe import described
 from stackdust.assets.faults import retrying_passing_faults
-from stackdust.compute.assess import Assessment, Checked, Propagated
+from stackdust.compute.assess import Assessment, Checked, Judged, Propagated
 from stackdust.compute.measure import Measured
 from stackdust.parsing.parsed_files import ParsedFiles
 from stackdust.qa.rule_books import RuleBooks
@@ -28,13 +28,13 @@ def tables(
     run_results: Measured,
     budgets: Propagated,
     qa_checks: Checked,
-    verdicts: pl.DataFrame,
+    verdicts: Judged,
     night: ResourceParam[PipelineRun],
 ) -> Output[Draft]:
     """The warehouse's tables, with the history of results and the state of each approval."""
     night.tell("Laying out the tables")
     drafted = stages.draft(
-        archive, Assessment(records, rule_books, linked_runs, run_results, budgets, qa_checks, verdicts)
+        archive, records, Assessment(rule_books, linked_runs, run_results, budgets, qa_checks, verdicts)
     )
     counts = {name: len(frame) for name, frame in drafted.tables.items()}
     return Output(drafted, metadata={**described(drafted.tables["tests"], "tests"), **counts})

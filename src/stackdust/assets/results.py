@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-import polars as pl
 from dagster import AssetCheckResult, AssetCheckSeverity, AssetCheckSpec, Output, ResourceParam, asset
 
+from stackdust.archive.ledger import Ledger
 from stackdust.assets.describe import described
-from stackdust.compute.assess import Checked, Propagated, check, failed_runs, judge, propagate
+from stackdust.compliance.record import Record
+from stackdust.compute.assess import Checked, Judged, Propagated, check, failed_runs, judge, propagate
 from stackdust.compute.measure import Measured, measure
 from stackdust.qa.rule_books import RuleBooks, load_rule_books
 from stackdust.staging.stage import Staged
@@ -53,6 +54,7 @@ def budgets(linked_runs: Staged, run_results: Measured, night: ResourceParam[Pip
     ],
 )
 def qa_checks(
+    archive: Ledger,
     linked_runs: Staged,
     run_results: Measured,
     budgets: Propagated,
@@ -61,7 +63,7 @@ def qa_checks(
 ) -> Iterator[Output[Checked] | AssetCheckResult]:
     """Each rule of each run's method, and the run's status. A failed rule is data, and stops nothing."""
     night.tell("Applying the QA rules")
-    checked = check(linked_runs, run_results, budgets, rule_books)
+    checked = check(linked_runs, run_results, budgets, rule_books, Record.read(archive))
     yield Output(checked, metadata=described(checked.checks, "qa_checks"))
     failed = failed_runs(checked)
     by_check = {name: failed.pop(name, []) for name in _INVALIDATING}
@@ -72,7 +74,15 @@ def qa_checks(
 
 
 @asset(group_name="results", kinds={"polars"})
-def verdicts(linked_runs: Staged, budgets: Propagated, qa_checks: Checked) -> Output[pl.DataFrame]:
-    """Each test's mean, its uncertainty and its verdict against the permit."""
-    tests = judge(linked_runs, budgets, qa_checks)
-    return Output(tests, metadata={**described(tests, "tests"), **dict(tests["verdict"].value_counts().iter_rows())})
+def verdicts(
+    archive: Ledger,
+    linked_runs: Staged,
+    run_results: Measured,
+    budgets: Propagated,
+    qa_checks: Checked,
+    rule_books: RuleBooks,
+) -> Output[Judged]:
+    """Each test's mean, its uncertainty, its findings and its verdict against the permit."""
+    judged = judge(linked_runs, run_results, budgets, qa_checks, rule_books, Record.read(archive))
+    counts = dict(judged.tests["verdict"].value_counts().iter_rows())
+    return Output(judged, metadata={**described(judged.tests, "tests"), **counts, "findings": len(judged.findings)})

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -18,6 +19,9 @@ class Action(StrEnum):
     WITHDRAW = "withdraw"
     REINSTATE = "reinstate"
     APPROVE = "approve"
+    ACCEPT = "accept"
+    COMMENT = "comment"
+    CLOSE = "close"
 
 
 @contextmanager
@@ -32,29 +36,37 @@ def _holding(folder: Path | None, command: str, wait_s: float) -> Iterator[Home]
 
 def decide(
     action: Annotated[Action, typer.Argument()],
-    target: Annotated[
-        str,
+    targets: Annotated[
+        list[str],
         typer.Argument(
-            help="TEST_ID/RUN to void, a path or SHA-256 to withdraw, either to reinstate, TEST_ID to approve."
+            metavar="TARGET...",
+            help="void: TEST_ID/RUN. withdraw: a path or SHA-256. accept: TEST_ID/CODE or TEST_ID/RUN/RULE. "
+            "reinstate: any of those. approve, comment, close: TEST_ID.",
         ),
     ],
     by: Annotated[str, typer.Option(metavar="NAME", help="Who decides.")],
-    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Why; needed to void or withdraw.")] = None,
+    reason: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Why; needed except to approve or reinstate.")
+    ] = None,
+    owner: Annotated[str | None, typer.Option(metavar="NAME", help="With comment: who follows the breach up.")] = None,
+    due: Annotated[
+        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="With comment: when the follow-up is due.")
+    ] = None,
     home: HomeOption = None,
     wait: WaitOption = LOCK_WAIT_S,
 ) -> None:
-    """Record a decision in the archive, and publish."""
+    """Record a decision on each target in the archive, and publish once."""
     from stackdust.warehouse import decide as deciding
 
     with _holding(home, "decide", wait) as own:
-        decided = deciding.decide(own, action.value, target, by, reason)
+        decided = deciding.decide(own, deciding.Request(action.value, targets, by, reason, owner, due and due.date()))
     changes = (
         f"{r['test_id']}: {r['verdict']}. {r['verdict_reason']}"
         if r["verdict"]
         else f"{r['test_id']}: no longer has any run."
         for r in decided.changed
     )
-    show("\n".join((decided.says, *changes, *decided.notes)))
+    show("\n".join((*decided.says, *changes, *decided.notes)))
 
 
 def verify(home: HomeOption = None) -> None:

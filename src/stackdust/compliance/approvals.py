@@ -11,11 +11,10 @@ import polars as pl
 from polars import col
 
 from stackdust.archive.ledger import Ledger
+from stackdust.qa.book import version_of
 from stackdust.schemas import inputs
 from stackdust.schemas.expressions import TOLERANCE
 from stackdust.schemas.tables import TABLES, Frames
-
-SNAPSHOT_MEMBER = "snapshot.json"
 
 Row = dict[str, Any]
 _NO_BEARING = {"revision", "source_line", "approval_version", "balance_line", "paired"}
@@ -84,7 +83,7 @@ def decision_tables(ledger: Ledger, tables: Frames) -> Frames:
     approvals, latest, versions = [], {}, Counter[str]()
     for decision in ledger.decisions:
         if decision.action == "approve" and decision.test_id:
-            text = ledger.packs[decision.pack - 1].read(SNAPSHOT_MEMBER).decode()
+            text = ledger.snapshot_of(decision)
             snapshot = json.loads(text)
             versions[decision.test_id] += 1
             latest[decision.test_id] = {table: snapshot[table] for table in SIGNED}
@@ -96,6 +95,9 @@ def decision_tables(ledger: Ledger, tables: Frames) -> Frames:
                     "approved_at": decision.decided_at,
                     "reason": decision.reason,
                     "snapshot": text,
+                    "release": ledger.packs[decision.pack - 1].manifest["release"],
+                    "rule_book_version": ", ".join(version_of(book["definition"]) for book in snapshot["rule_books"])
+                    or None,
                 }
             )
     current: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))

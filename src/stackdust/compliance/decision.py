@@ -7,7 +7,6 @@ from stackdust.schemas.expressions import at_most, shown, shown_against
 
 COMPLIANT, INCONCLUSIVE, EXCEEDED = range(3)
 """Ranks, so that the worst of several is their maximum."""
-RANK_NAMES = {COMPLIANT: "compliant", INCONCLUSIVE: "inconclusive", EXCEEDED: "exceeded"}
 
 _RULE = col("decision_rule")
 

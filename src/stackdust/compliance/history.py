@@ -9,7 +9,10 @@ from polars import col
 from stackdust import __version__
 from stackdust.archive.layout import now
 from stackdust.archive.ledger import Ledger
+from stackdust.compliance.record import CHANGING_RESULTS
+from stackdust.schemas import codes
 from stackdust.schemas.expressions import TOLERANCE, listed
+from stackdust.schemas.findings import Effect
 from stackdust.schemas.tables import TABLES, Frames
 
 HISTORY_MEMBER = "result_history.jsonl"
@@ -18,8 +21,21 @@ _RESULTS = ("concentration_mg_m3", "uncertainty_mg_m3", "emission_rate_g_h")
 
 
 def archived_history(ledger: Ledger) -> pl.DataFrame:
-    lines = b"".join(pack.read(HISTORY_MEMBER) for pack in ledger.of_kind("results") if pack.manifest["changes"])
-    return pl.read_ndjson(io.BytesIO(lines), schema=_TABLE.schema) if lines else _TABLE.schema.to_frame()
+    """Read the history. Format 1 kept the release only in each pack's manifest."""
+    packs = [pack for pack in ledger.of_kind("results") if pack.manifest["changes"]]
+    if not packs:
+        return _TABLE.schema.to_frame()
+    rows = pl.read_ndjson(io.BytesIO(b"".join(pack.read(HISTORY_MEMBER) for pack in packs)), schema=_TABLE.schema)
+    releases = {pack.number: pack.manifest["release"] for pack in packs}
+    return rows.with_columns(
+        col("release").fill_null(col("change_id").replace_strict(releases, default=None, return_dtype=pl.String)),
+        col("by_upgrade").fill_null(False),
+    )
+
+
+def is_upgrade(ledger: Ledger) -> bool:
+    """Tell whether the last results were published by another release."""
+    return any(pack.manifest["release"] != __version__ for pack in ledger.of_kind("results")[-1:])
 
 
 def _differs(name: str) -> pl.Expr:
@@ -32,11 +48,20 @@ def new_history(ledger: Ledger, past: pl.DataFrame, tables: Frames) -> pl.DataFr
     last = past.unique("test_id", keep="last").select("test_id", *_RESULTS, "verdict")
     changed = (
         tables["tests"]
-        .select("test_id", "method", *_RESULTS, "verdict")
+        .select("test_id", "method", *_RESULTS, "verdict", "verdict_reason")
         .join(last, on="test_id", how="full", coalesce=True, suffix="_before")
         .filter(pl.any_horizontal(col("verdict").ne_missing(col("verdict_before")), *map(_differs, _RESULTS)))
     )
-    rows = _with_causes(changed, ledger, tables).with_columns(change_id=len(ledger.packs) + 1, changed_at=now())
+    rows = (
+        _with_causes(changed, ledger, tables)
+        .join(tables["rule_books"].select("method", rule_book_version="version"), on="method", how="left")
+        .with_columns(
+            change_id=len(ledger.packs) + 1,
+            changed_at=now(),
+            release=pl.lit(__version__),
+            by_upgrade=is_upgrade(ledger),
+        )
+    )
     return _TABLE.conform(rows.sort("test_id"))
 
 
@@ -54,11 +79,16 @@ def _with_causes(changed: pl.DataFrame, ledger: Ledger, tables: Frames) -> pl.Da
     )
     decided: dict[str | None, list[str]] = defaultdict(list)
     for decision in ledger.decisions:
-        if decision.pack > since and decision.action != "approve":
+        if decision.pack > since and decision.action in CHANGING_RESULTS:
             decided[decision.test_id].append(f"{decision.action} {decision.target} by {decision.decided_by}")
     books = dict(tables["rule_books"].select("method", "definition").iter_rows())
     before = previous[0].manifest["books"] if previous else books
-    own_books = {name: f"rule book {name}" for name in {*books, *before} if books.get(name) != before.get(name)}
+    # A release may define every book anew, and then is the cause itself.
+    edited = not is_upgrade(ledger) or any("rule_books" in pack.manifest for pack in ledger.packs[since:])
+    own_books = {
+        name: f"rule book {name}" for name in {*books, *before} if edited and books.get(name) != before.get(name)
+    }
+    upgrade = pl.concat_str(pl.lit(f"release {__version__}"), "verdict_reason", separator=": ", ignore_nulls=True)
     own = pl.concat_str(
         "files",
         col("test_id").replace_strict(
@@ -66,13 +96,11 @@ def _with_causes(changed: pl.DataFrame, ledger: Ledger, tables: Frames) -> pl.Da
         ),
         pl.lit("; ".join(decided[None]) or None, pl.String),
         col("method").replace_strict(own_books, default=None, return_dtype=pl.String),
-        pl.lit(
-            f"release {__version__}" if previous and previous[0].manifest["release"] != __version__ else None, pl.String
-        ),
+        pl.when(is_upgrade(ledger)).then(upgrade),
         separator="; ",
         ignore_nulls=True,
     )
-    unread = [row.path for row in ledger.skipped if row.severity == "error"]
+    unread = [row.path for row in ledger.skipped if codes.ALL[row.code].effect is not Effect.NOTE]
     others = (
         arrived.select(listed(col("path"))).item()
         or ", ".join([*own_books.values(), *unread[:10]])

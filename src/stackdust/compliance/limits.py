@@ -1,15 +1,14 @@
-"""Holds a test's runs against each limit of its permit."""
+"""Compares results with each limit of their permit."""
 
 from dataclasses import dataclass
 
 import polars as pl
 from polars import col
 
-from stackdust.compliance.decision import RANK_NAMES, in_words, rank
+from stackdust.compliance.decision import EXCEEDED, INCONCLUSIVE, in_words, rank
 from stackdust.schemas.expressions import at_most, whole_mean
 from stackdust.schemas.units import pretty_unit, units_of
 
-NAMED_RANK = col("rank").replace_strict(RANK_NAMES, default=None, return_dtype=pl.String)
 EACH = col("judged_over") == "each"
 
 
@@ -26,14 +25,9 @@ class Limited:
     dimension: str
 
     @property
-    def complete(self) -> pl.Expr:
-        """The run's budget lacks nothing that we know of."""
-        whole = (
-            col("lapsed_instruments").is_null()
-            & col("unknown_instruments").is_null()
-            & col("leak_post_l_min").is_not_null()
-        )
-        return whole & col("flow_lacks").is_null() if self.name == "emission rate" else whole
+    def complete(self) -> str:
+        """The column that says whether a pass may lean on the uncertainty."""
+        return f"{self.uncertainty} is complete"
 
 
 CONCENTRATION = Limited(
@@ -49,55 +43,79 @@ RATE = Limited(
 )
 LIMITED = (CONCENTRATION, RATE)
 ABOVE_A_LIMIT = pl.any_horizontal(~at_most(col(quantity.result), col(quantity.limit)) for quantity in LIMITED)
+PERMIT = ["judged_over", "decision_rule", "max_uncertainty_pct", *(name for q in LIMITED for name in (q.limit, q.unit))]
+_OF_A_RUN = [
+    "test_id",
+    "run",
+    *PERMIT,
+    "detected_share",
+    *(n for q in LIMITED for n in (q.result, q.uncertainty, q.complete)),
+]
+_OF_A_MEAN = ["test_id", *(quantity.uncertainty for quantity in LIMITED)]
 
 
-def _judged(runs: pl.DataFrame, means: pl.DataFrame, quantity: Limited, complete: pl.Expr) -> pl.DataFrame:
-    """For each test with such a limit: the figure that decides among these runs, its `rank` and the `reason`."""
+@dataclass(frozen=True)
+class Results:
+    """The figures that are compared with limits."""
+
+    runs: pl.DataFrame
+    """The runs that count. `detected_share` is the part of a result that does not stand on a detection limit."""
+    means: pl.DataFrame
+    """The expanded uncertainty of each test's mean."""
+
+    @classmethod
+    def of(cls, runs: pl.DataFrame, means: pl.DataFrame) -> "Results":
+        return cls(runs.select(_OF_A_RUN), means.select(_OF_A_MEAN))
+
+    def __add__(self, other: "Results") -> "Results":
+        return Results(pl.concat([self.runs, other.runs]), pl.concat([self.means, other.means]))
+
+
+def compare_with_limits(results: Results) -> pl.DataFrame:
+    """Give each test with a limit its `rank`, `pct_of_limit` and `comparison` in words. The worst limit decides."""
+    return (
+        pl.concat(_compare(results, quantity) for quantity in LIMITED)
+        .with_columns(highest_pct=col("pct_of_limit").max().over("test_id"))
+        .sort("rank", "pct_of_limit", maintain_order=True)
+        .unique("test_id", keep="last")
+        .select("test_id", "rank", "only_a_bound", "comparison", pct_of_limit="highest_pct")
+    )
+
+
+def _compare(results: Results, quantity: Limited) -> pl.DataFrame:
+    """Rank the mean, or the worst run, against one limit. An upper bound above the limit proves no breach."""
     result, uncertainty, limit = col(quantity.result), col(quantity.uncertainty), col(quantity.limit)
-    permit = ["decision_rule", "max_uncertainty_pct", quantity.limit, quantity.unit]
+    complete = col(quantity.complete)
     units = units_of(quantity.dimension)
     size = col(quantity.unit).replace_strict(
         {unit.symbol: float(unit.factor) for unit in units}, return_dtype=pl.Float64
     )
     symbol = col(quantity.unit).replace({unit.symbol: pretty_unit(unit.symbol) for unit in units})
-    runs = runs.select("test_id", "run", "judged_over", *permit, result, uncertainty, complete=complete).filter(
-        limit.is_not_null()
-    )
+    runs = results.runs.filter(limit.is_not_null()).with_columns(least=result * col("detected_share"))
     single = runs.filter(EACH).with_columns(subject=pl.format(f"The {quantity.name} of run {{}}, the worst,", "run"))
     averaged = (
         runs.filter(~EACH)
         .group_by("test_id")
-        .agg(col(permit).first(), whole_mean(result).alias(quantity.result), col("complete").all())
-        .join(means.select("test_id", uncertainty), on="test_id")
+        .agg(col(PERMIT).first(), whole_mean(result).alias(quantity.result), complete.all(), col("least").mean())
+        .join(results.means.select("test_id", uncertainty), on="test_id")
         .with_columns(subject=pl.lit(f"The mean {quantity.name}"))
     )
     return (
         pl.concat([single, averaged], how="diagonal")
-        .with_columns(rank=rank(result, uncertainty, limit, col("complete")), pct_of_limit=100 * result / limit)
+        .with_columns(as_given=rank(result, uncertainty, limit, complete), pct_of_limit=100 * result / limit)
         .with_columns(
-            above=(~at_most(result, limit)).any().over("test_id"), unknown=result.is_null().any().over("test_id")
+            only_a_bound=(col("as_given") == EXCEEDED) & (rank(col("least"), uncertainty, limit, complete) != EXCEEDED)
         )
+        .with_columns(rank=pl.when("only_a_bound").then(INCONCLUSIVE).otherwise("as_given"))
         .sort("rank", "pct_of_limit", "run")
         .unique("test_id", keep="last")
         .select(
             "test_id",
             "rank",
             "pct_of_limit",
-            "above",
-            "unknown",
-            "decision_rule",
-            reason=in_words(col("subject"), result / size, uncertainty / size, limit / size, col("rank"), symbol),
+            "only_a_bound",
+            comparison=in_words(
+                col("subject"), result / size, uncertainty / size, limit / size, col("as_given"), symbol
+            ),
         )
-    )
-
-
-def worst(runs: pl.DataFrame, means: pl.DataFrame, reported: bool = False) -> pl.DataFrame:
-    """The worse verdict of the concentration's and the rate's. A `reported` uncertainty has no budget to doubt."""
-    return (
-        pl.concat(_judged(runs, means, q, pl.lit(True) if reported else q.complete) for q in LIMITED)
-        .with_columns(
-            col("above", "unknown").any().over("test_id"), highest_pct=col("pct_of_limit").max().over("test_id")
-        )
-        .sort("rank", "pct_of_limit", maintain_order=True)
-        .unique("test_id", keep="last")
     )

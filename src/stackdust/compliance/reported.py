@@ -1,99 +1,87 @@
-"""Verdicts on tests that are known only from somebody's report."""
+"""Takes the results of tests that are known only from somebody's report. They are taken to be on the permit's basis."""
 
 import polars as pl
 from polars import col
 
-from stackdust.compliance.decision import COMPLIANT, INCONCLUSIVE, RANK_NAMES
-from stackdust.compliance.limits import ABOVE_A_LIMIT, EACH, LIMITED, NAMED_RANK, worst
-from stackdust.compliance.verdicts import first_that_fits
-from stackdust.schemas.expressions import whole_mean
+from stackdust.compliance.limits import ABOVE_A_LIMIT, CONCENTRATION, EACH, LIMITED, PERMIT, Results
+from stackdust.schemas import codes
+from stackdust.schemas.expressions import at_most, whole_mean
+from stackdust.schemas.finding_rows import (
+    PLACE_COLUMNS,
+    Findings,
+    concat_findings,
+    raise_on,
+)
+
+_FIGURES = [name for quantity in LIMITED for name in (quantity.result, quantity.uncertainty)]
+_HAS_RESULT = pl.any_horizontal(col(quantity.result).is_not_null() for quantity in LIMITED)
 
 
-def judge_reported(tests: pl.DataFrame, reported: pl.DataFrame) -> pl.DataFrame:
-    """Judge the tests known only from a report by its figures, which are taken to be on the permit's basis."""
-    own = tests.filter(col("origin") == "reported")
-    names = [name for quantity in LIMITED for name in (quantity.result, quantity.uncertainty)]
+def take_reported_results(tests: pl.DataFrame, reported: pl.DataFrame) -> tuple[pl.DataFrame, Results, Findings]:
+    """Fill in the reported tests' figures. Return the tests, the figures that decide, and what the reports lack."""
+    permits = tests.filter(origin="reported").select("test_id", *PERMIT)
+    is_result = col("quantity").is_in([quantity.result for quantity in LIMITED])
+    own = reported.join(permits, on="test_id", how="semi")
     figures = (
-        reported.join(own, on="test_id", how="semi")
-        .group_by("test_id", "run")
+        own.group_by("test_id", "run")
         .agg(
-            *(col("reported").filter(col("quantity") == name).first().alias(name) for name in names),
-            below_lod=col("printed").filter(col("quantity") == names[0]).str.starts_with("<").any(),
+            *(col("reported").filter(col("quantity") == name).first().alias(name) for name in _FIGURES),
+            below_lod=col("printed").filter(is_result).str.starts_with("<").any(),
         )
+        .with_columns(detected_share=pl.when("below_lod").then(0.0).otherwise(1.0))
     )
-    has_result = pl.any_horizontal(col(quantity.result).is_not_null() for quantity in LIMITED)
-    runs = figures.filter(col("run").is_not_null(), has_result)
+    runs = figures.filter(col("run").is_not_null(), _HAS_RESULT)
     of_runs = runs.group_by("test_id").agg(
         *(whole_mean(col(q.result)).alias(f"mean {q.result}") for q in LIMITED),
-        highest_run_mg_m3=col(names[0]).max(),
+        highest_run_mg_m3=col(CONCENTRATION.result).max(),
         some_below=col("below_lod").any(),
+        runs_share=(col(CONCENTRATION.result) * col("detected_share")).sum() / col(CONCENTRATION.result).sum(),
     )
     means = (
-        own.select("test_id")
-        .join(figures.filter(col("run").is_null()), on="test_id", how="left")
+        permits.join(figures.filter(col("run").is_null()), on="test_id", how="left")
         .join(of_runs, on="test_id", how="left")
+        .join(own.group_by("test_id").agg(col(PLACE_COLUMNS).sort_by("source_line").first()), on="test_id")
         .with_columns(
             *(pl.coalesce(q.result, f"mean {q.result}") for q in LIMITED),
             below_lod=pl.any_horizontal("below_lod", "some_below").fill_null(False),
+            detected_share=pl.when(_HAS_RESULT)
+            .then("detected_share")
+            .otherwise(col("runs_share").fill_nan(1))
+            .fill_null(1),
+            by_run=EACH & col("some_below").is_not_null(),
         )
+        .with_columns(has_result=_HAS_RESULT)
     )
-    permit = own.select(
-        "test_id",
-        "judged_over",
-        "decision_rule",
-        "max_uncertainty_pct",
-        *(name for q in LIMITED for name in (q.limit, q.unit)),
+    runs = runs.join(means.select("test_id", *PERMIT, "by_run"), on="test_id")
+    printed = pl.concat([runs, means.select(runs.columns)])
+    deciding = printed.filter(col("by_run") == col("run").is_not_null()).with_columns(
+        *(pl.lit(True).alias(quantity.complete) for quantity in LIMITED),
+        judged_over=pl.when("by_run").then(pl.lit("each")).otherwise(pl.lit("mean")),
     )
-    as_runs = pl.concat([runs, means.select(runs.columns)]).join(permit, on="test_id")
-    exceedances = as_runs.group_by("test_id").agg(
+    extremes = printed.group_by("test_id").agg(
         possible_exceedance=ABOVE_A_LIMIT.any(),
         negative=pl.any_horizontal(col(quantity.result) < 0 for quantity in LIMITED).any(),
     )
-    of_means = worst(
-        runs.join(permit, on="test_id").with_columns(judged_over=pl.lit("mean")), means, reported=True
-    ).select("test_id", runs_above="above")
-    by_run = EACH & col("run").is_not_null().any().over("test_id")
-    deciding = as_runs.filter(by_run == col("run").is_not_null()).with_columns(
-        judged_over=pl.when(by_run).then(pl.lit("each")).otherwise(pl.lit("mean"))
+    means = means.join(extremes, on="test_id")
+    filled = means.select("test_id", *_FIGURES, "below_lod", "highest_run_mg_m3", "possible_exceedance", "has_result")
+    return tests.update(filled, on="test_id"), Results.of(deciding, means), _find_faults(means, deciding)
+
+
+def _find_faults(means: pl.DataFrame, deciding: pl.DataFrame) -> Findings:
+    runs_above = pl.any_horizontal(
+        ~at_most(col(f"mean {q.result}"), col(q.limit)) & at_most(col(q.result), col(q.limit)) for q in LIMITED
     )
-    judged = (
-        own.select("test_id", "verdict", "verdict_reason", "reported_doubt", "judged_over")
-        .join(means, on="test_id")
-        .join(exceedances, on="test_id")
-        .join(of_means, on="test_id", how="left")
-        .join(
-            worst(deciding, means, reported=True).select(
-                "test_id", "rank", "reason", mean_above="above", pct_of_limit="highest_pct"
-            ),
-            on="test_id",
-            how="left",
-        )
-    )
-    doubt = (
-        pl.when(EACH & ~col("test_id").is_in(runs["test_id"].implode()))
-        .then(pl.lit("The permit judges each run, and its report gives only the mean."))
-        .when("negative")
-        .then(pl.lit("Its report gives a negative result."))
-        .when(col("runs_above") & ~col("mean_above"))
-        .then(pl.lit("Its printed mean complies, but the mean of its printed runs is above the limit."))
-    )
-    ladder = (
-        (pl.lit("pending"), "It is in doubt: " + col("reported_doubt") + "."),
-        (col("verdict"), pl.when(col("verdict").is_in(["pending", "no_limit"])).then("verdict_reason")),
-        (pl.lit("no_valid_result"), pl.when(~has_result).then(pl.lit("Its report gives no concentration or rate."))),
-        (pl.lit(RANK_NAMES[INCONCLUSIVE]), pl.when(col("rank") == COMPLIANT).then(doubt)),
-        (NAMED_RANK, col("reason")),
-    )
-    judged = first_that_fits(judged, ladder).with_columns(
-        verdict_reason="As reported, and not checked by us. " + col("verdict_reason")
-    )
-    changed = [
-        "verdict",
-        "verdict_reason",
-        "below_lod",
-        "highest_run_mg_m3",
-        "pct_of_limit",
-        "possible_exceedance",
-        *names,
+    found = [
+        raise_on(means.filter(~col("has_result")), codes.REPORT_WITHOUT_RESULT, "quantity"),
+        raise_on(means.filter("has_result", EACH, ~col("by_run")), codes.REPORT_GIVES_ONLY_MEAN, "run"),
+        raise_on(means.filter("negative"), codes.REPORT_NEGATIVE, "reported"),
+        raise_on(means.filter(runs_above), codes.REPORT_MEAN_DIFFERS, "reported"),
     ]
-    return tests.update(judged.select("test_id", *changed), on="test_id")
+    rule = col("decision_rule")
+    deciding = deciding.filter(_HAS_RESULT).join(means.select("test_id", *PLACE_COLUMNS), on="test_id")
+    for q in LIMITED:
+        leans = (rule != "simple") & ((rule != "subtract_uncertainty") | ~at_most(col(q.result), col(q.limit)))
+        for name, needed in ((q.result, pl.lit(True)), (q.uncertainty, leans)):
+            lacking = deciding.filter(col(q.limit).is_not_null(), needed, col(name).is_null())
+            found.append(raise_on(lacking, codes.REPORT_LACKS_FIGURE, "quantity", quantity=pl.lit(name)))
+    return concat_findings(found)

@@ -1,77 +1,47 @@
-"""A test's result and verdict, from its runs."""
-
-from collections.abc import Sequence
+"""The judgement. A test is compliant only if its result complies, and no finding stands against that."""
 
 import polars as pl
 from polars import col
 
-from stackdust.compliance.decision import COMPLIANT, INCONCLUSIVE, RANK_NAMES
-from stackdust.compliance.limits import ABOVE_A_LIMIT, NAMED_RANK, worst
-from stackdust.compliance.worst_case import find_worst_cases
-from stackdust.metrology.budgets import uncertainty_of_means
-from stackdust.qa.status import VALID
-from stackdust.schemas.expressions import whole_mean
+from stackdust.compliance.decision import COMPLIANT, EXCEEDED
+from stackdust.compliance.limits import compare_with_limits
+from stackdust.compliance.worst_case import HAS_STAKE, Equation, build_worst_case
+from stackdust.schemas.finding_rows import (
+    CHALLENGES,
+    HOLDS,
+    NOTE,
+    Findings,
+)
+
+_ACCEPTED = col("accepted_by").is_not_null()
 
 
-def first_that_fits(tests: pl.DataFrame, ladder: Sequence[tuple[pl.Expr, pl.Expr]]) -> pl.DataFrame:
-    """Each rung is a verdict and its reason, which is NULL where the verdict does not fit."""
-    return tests.with_columns(
-        verdict=pl.coalesce(pl.when(reason.is_not_null()).then(verdict) for verdict, reason in ladder),
-        verdict_reason=pl.coalesce(reason for _, reason in ladder),
-    )
+def judge(tests: pl.DataFrame, findings: Findings, equation: Equation) -> tuple[pl.DataFrame, Findings]:
+    """Give each test its verdict, and each finding the effect that it had.
 
+    `tests` have their `rank`: how the valid runs compare with the limits, under the permit's decision rule.
+    """
+    # A challenge that a person has accepted stays on show, as a note.
+    findings = findings.with_columns(effect=pl.when(_ACCEPTED).then(NOTE).otherwise("effect"))
 
-def judge_tests(tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
-    """Add each test's result, verdict and reason. `terms` are the runs' contributions to uncertainty."""
-    valid = samples.filter(VALID)
-    means = uncertainty_of_means(valid, terms)
-    concentration = col("concentration_mg_m3")
-    of_all = samples.group_by("test_id").agg(
-        sample_runs=pl.len(),
-        runs_needed=pl.when(~col("void") | col("void").all()).then("method_runs").max(),
-        highest_run_mg_m3=concentration.max(),
-        possible_exceedance=ABOVE_A_LIMIT.any(),
-        blank_mg_m3=col("blank_mg_m3").first(),
-    )
-    of_valid = valid.group_by("test_id").agg(
-        concentration.mean(),
-        emission_rate_g_h=whole_mean(col("emission_rate_g_h")),
-        valid_runs=pl.len(),
-        run_scatter_mg_m3=concentration.std() / pl.len().sqrt(),
-        below_lod=(col("below_lod") | col("below_blank")).any(),
-    )
-    waiting = samples.filter(col("status") == "pending").unique("test_id", keep="first", maintain_order=True)
-    for part in (
-        of_all,
-        of_valid,
-        means.drop("moisture_uncertainty_pct"),
-        waiting.select("test_id", waiting=pl.format("Run {} is pending: {}.", "run", "status_reason")),
-        worst(valid, means).select("test_id", "rank", "reason", pct_of_limit="highest_pct"),
-        find_worst_cases(tests, samples, means, terms),
-    ):
-        tests = tests.join(part, on="test_id", how="left", maintain_order="left")
-    tests = tests.with_columns(
-        col("sample_runs", "valid_runs").fill_null(0),
-        col("possible_exceedance").fill_null(False),
-        runs_needed=pl.coalesce("min_runs", "runs_needed", 1),
-    )
-    too_few = pl.format(
-        "Valid sample runs: {} of {}, and the test needs {}.", "valid_runs", "sample_runs", "runs_needed"
-    )
-    unregistered = pl.when(col("stack_sheet_version").is_null()).then(
-        pl.format(", and stack {} is not registered", "stack_id")
-    )
-    no_permit = pl.format("No permit is in force on {}{}.", "tested_on", unregistered.fill_null(""))
-    ladder = (
-        (pl.lit("pending"), pl.format("{}; correct or withdraw it.", "suspension")),
-        (pl.lit("pending"), col("waiting")),
-        (pl.lit("pending"), pl.format("The permit is in doubt: {}.", "permit_doubt")),
-        (
-            pl.lit("no_limit"),
-            pl.when(col("valid_from").is_null()).then(no_permit),
-        ),
-        (pl.lit("no_valid_result"), pl.when(col("valid_runs") < col("runs_needed")).then(too_few)),
-        (pl.lit(RANK_NAMES[INCONCLUSIVE]), pl.when(col("rank") == COMPLIANT).then("hidden")),
-        (NAMED_RANK, col("reason")),
-    )
-    return first_that_fits(tests, ladder).drop("rank", "reason", "hidden", "waiting")
+    # The challenges that can say how much dust is at stake are applied together. If that complies, they are notes.
+    stakes = findings.filter(CHALLENGES, HAS_STAKE)
+    if len(stakes):
+        complying = compare_with_limits(build_worst_case(equation, stakes)).filter(rank=COMPLIANT)["test_id"]
+        harmless = HAS_STAKE & col("test_id").is_in(complying.implode())
+        findings = findings.with_columns(effect=pl.when(harmless).then(NOTE).otherwise("effect"))
+
+    def has(effect: pl.Expr) -> pl.Expr:
+        return col("test_id").is_in(findings.filter(effect)["test_id"].drop_nulls().implode())
+
+    # The first that fits.
+    verdicts = {
+        "pending": has(HOLDS) | (col("waiting_runs") > 0),
+        "no_limit": col("valid_from").is_null(),
+        "no_valid_result": ~col("has_result"),
+        "exceeded": col("rank") == EXCEEDED,
+        "compliant": (col("rank") == COMPLIANT) & ~has(CHALLENGES),
+        "inconclusive": pl.lit(True),
+    }
+    verdict = pl.coalesce(pl.when(fits).then(pl.lit(name)) for name, fits in verdicts.items())
+    return tests.with_columns(verdict=verdict), findings

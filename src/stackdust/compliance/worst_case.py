@@ -1,117 +1,72 @@
-"""Breaches that the mean of a test's valid runs may hide. Each leaves a pass inconclusive until a person acts."""
+"""Builds each test's one worst case: all the findings that can say how much dust is at stake, applied together."""
+
+from dataclasses import dataclass
 
 import polars as pl
 from polars import col
 
-from stackdust.compliance.decision import COMPLIANT
-from stackdust.compliance.limits import ABOVE_A_LIMIT, EACH, worst
-from stackdust.metrology.budgets import uncertainty_of_means
-from stackdust.qa.status import VALID
-from stackdust.schemas.expressions import listed, shown
-from stackdust.staging.runs import COUNTS, DAYS_TO_LAST_RUN, LONGEST_VISIT_DAYS
+from stackdust.compliance.limits import EACH, LIMITED, Results
+from stackdust.compliance.results import collect_results
+from stackdust.metrology import budgets
+from stackdust.metrology.masses import lost_mass
+from stackdust.metrology.model import Model
+from stackdust.qa.status import FAILED, VALID
+from stackdust.schemas.finding_rows import (
+    Findings,
+)
+from stackdust.staging.runs import RUN
 
-_FAILED = col("status").is_in(["invalid", "unverified"])
-_UNCOUNTED = {
-    "unmatched": "The runs comply, but {} mg that none of them names was weighed for the test ({}), and could put it "
-    "above the limit. Name each item on its run, or correct its id.",
-    "lost": "The last readings comply, but earlier ones show {} mg more ({}), which could put the test above the "
-    "limit. Mark the wrong readings with stable = no.",
-}
+HAS_STAKE = col("stake_mg").is_not_null()
+_FROM_QA = ("status", "lapsed_instruments", "unknown_instruments", "flow_lacks")
 
 
-def _in_failed_runs(samples: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
-    """The tests that would not be shown to comply if their failed runs were counted too."""
-    failed = samples.filter(_FAILED).group_by("test_id").agg(runs=listed(col("run")), several=pl.len() > 1)
-    # A filter that lost mass must not cancel another run's breach.
-    counted = samples.filter(VALID | (_FAILED & (col("concentration_mg_m3") >= 0).fill_null(True))).join(
-        failed, on="test_id", how="semi"
+@dataclass(frozen=True)
+class Equation:
+    """All that is needed to work the sample runs out again with other masses."""
+
+    model: Model
+    inputs: pl.DataFrame
+    """The sample runs as measured, with their sensitivity coefficients."""
+    components: pl.DataFrame
+    samples: pl.DataFrame
+    """The same runs after QA."""
+
+
+def build_worst_case(equation: Equation, stakes: Findings) -> Results:
+    """Work out the tests with these findings as if every one of them had gone the worst way."""
+    lacks = [f"{measurand}_lacks" for measurand in budgets.UNCERTAINTY_COLUMNS]
+    of_qa = equation.samples.select("run_id", *_FROM_QA, *lacks).filter(
+        col("run_id").is_in(_list_runs(equation.samples, stakes))
     )
-    tipped = (col("decision_rule") == "add_uncertainty") & (col("rank") != COMPLIANT)
-    which = (
-        pl.when("several")
-        .then(pl.format("runs {}, which are", "runs"))
-        .otherwise(pl.format("run {}, which is", "runs"))
+    runs = _add_dust(equation.inputs.join(of_qa, on="run_id"), stakes)
+    runs = equation.model.evaluate(runs, "result")
+    terms = budgets.contributions(runs, equation.model, equation.components)
+    runs = budgets.with_uncertainties(runs, terms)
+    # The failed runs enter together. They stay out if they would lower the mean, and so offset the other findings.
+    raises = pl.any_horizontal(
+        col(q.limit).first().is_not_null()
+        & ((col(q.result).filter(FAILED).mean() >= col(q.result).filter(VALID).mean()) | col(q.result).is_null().any())
+        for q in LIMITED
     )
-    consequence = (
-        pl.when("above")
-        .then(pl.lit("puts the test above the limit"))
-        .when("unknown")
-        .then(pl.lit("cannot be done, for want of a result"))
-        .otherwise(pl.lit("may put the test above the limit once its uncertainty is added"))
-    )
+    return collect_results(runs.filter(VALID | EACH | raises.over("test_id")), terms)
+
+
+def _list_runs(samples: pl.DataFrame, stakes: Findings) -> pl.Series:
+    """List these tests' valid runs, and the failed runs at stake. One that lost mass offsets nothing."""
+    lost = lost_mass(col("lowest_filter_gain_mg")) | (col("concentration_mg_m3") < 0)
+    valid = samples.select("run_id", "test_id", "status").filter(VALID).join(stakes, on="test_id", how="semi")
+    failed = samples.filter(FAILED, ~lost).join(stakes, on=RUN, how="semi").join(valid, on="test_id", how="semi")
+    return pl.concat([valid["run_id"], failed["run_id"]]).implode()
+
+
+def _add_dust(runs: pl.DataFrame, stakes: Findings) -> pl.DataFrame:
+    """Add each run's own dust. Dust of no run goes to the valid run with the least gas, or to any if each is judged."""
+    own = stakes.drop_nulls("run").group_by(RUN).agg(own_mg=col("stake_mg").sum())
+    loose = stakes.filter(col("run").is_null()).group_by("test_id").agg(loose_mg=col("stake_mg").sum())
+    takes_loose = EACH | (pl.when(VALID).then("reference_volume_m3").rank("ordinal").over("test_id") == 1)
+    added = col("own_mg").fill_null(0) + pl.when(takes_loose).then("loose_mg").fill_null(0)
     return (
-        worst(counted, uncertainty_of_means(counted, terms))
-        .filter(col("above") | col("unknown") | tipped)
-        .join(failed, on="test_id")
-        .select(
-            "test_id",
-            hidden=pl.format(
-                "The valid runs comply, but counting {} invalid or unverified, {}. A person must void what "
-                "should not count.",
-                which,
-                consequence,
-            ),
-        )
+        runs.join(own, on=RUN, how="left")
+        .join(loose, on="test_id", how="left")
+        .with_columns(net_mass_mg=col("net_mass_mg") + added, below_lod=False)
     )
-
-
-def _with_dust(runs: pl.DataFrame, mass_mg: pl.Expr, alone: bool = False) -> pl.DataFrame:
-    """The runs as if they had caught this mass too, or it `alone`."""
-    caught = mass_mg * col("correction")
-    results = {
-        "concentration_mg_m3": caught / col("reference_volume_m3"),
-        "emission_rate_g_h": caught / col("volume_dry_m3") * col("flow_dry_m3_h") / 1000,
-    }
-    return runs.with_columns((more if alone else more + col(name)).alias(name) for name, more in results.items())
-
-
-def _in_uncounted_dust(
-    tests: pl.DataFrame, valid: pl.DataFrame, means: pl.DataFrame, which: str, reason: str
-) -> pl.DataFrame:
-    """The tests that would not comply if dust that was weighed, and is in no result, had been caught by valid runs."""
-    uncounted = tests.select("test_id", items=f"{which}_items", uncounted_mg=f"{which}_mg").drop_nulls()
-    shared = col("uncounted_mg") / pl.when(EACH).then(1).otherwise(pl.len().over("test_id"))
-    tipped = worst(_with_dust(valid.join(uncounted, on="test_id"), shared), means).filter(col("rank") != COMPLIANT)
-    return tipped.join(uncounted, on="test_id").select(
-        "test_id", hidden=pl.format(reason, shown(col("uncounted_mg")), "items")
-    )
-
-
-def _in_a_blank(valid: pl.DataFrame) -> pl.DataFrame:
-    """A sample that is marked as a blank leaves the mean, and some methods set a blank no limit."""
-    reason = pl.format(
-        "The runs comply, but a blank that drew gas caught {} mg, which in a sample would be above the limit. "
-        "Correct its kind, or void it.",
-        shown(col("metered_blank_mg")),
-    )
-    return _with_dust(valid, col("metered_blank_mg"), alone=True).filter(ABOVE_A_LIMIT).select("test_id", hidden=reason)
-
-
-def _in_two_visits(samples: pl.DataFrame) -> pl.DataFrame:
-    """A retest that is entered as more runs would average a breach away."""
-    spans = (
-        samples.filter(COUNTS)
-        .select("test_id", days=DAYS_TO_LAST_RUN, above=ABOVE_A_LIMIT)
-        .group_by("test_id")
-        .agg(col("days").max(), col("above").any())
-    )
-    reason = pl.format(
-        "The mean complies, but a run is above a limit and the runs lie {} days apart. Correct the dates, or give the "
-        "retest a test_id of its own.",
-        "days",
-    )
-    return spans.filter("above", col("days") > LONGEST_VISIT_DAYS).select("test_id", hidden=reason)
-
-
-def find_worst_cases(
-    tests: pl.DataFrame, samples: pl.DataFrame, means: pl.DataFrame, terms: pl.DataFrame
-) -> pl.DataFrame:
-    """The reason, as `hidden`, for each test that may have one. `means` holds U of the valid runs' mean."""
-    valid = samples.filter(VALID)
-    found = (
-        _in_failed_runs(samples, terms),
-        *(_in_uncounted_dust(tests, valid, means, *dust) for dust in _UNCOUNTED.items()),
-        _in_a_blank(valid),
-        _in_two_visits(samples),
-    )
-    return pl.concat(found).unique("test_id", keep="first")

@@ -1,24 +1,37 @@
-"""The stages from measured runs to verdicts. Each takes whole tables and gives whole tables."""
+"""Computes a batch of staged tests: measure, propagate, check and judge. Each step takes and gives whole tables."""
 
 from dataclasses import dataclass
 
 import polars as pl
 from polars import col
 
-from stackdust.compliance.reported import judge_reported
-from stackdust.compliance.verdicts import judge_tests
+from stackdust.compliance import breaches, verdicts
+from stackdust.compliance.acceptance import mark_accepted
+from stackdust.compliance.breach_values import Values, list_values
+from stackdust.compliance.limits import LIMITED, compare_with_limits
+from stackdust.compliance.record import Record
+from stackdust.compliance.reported import take_reported_results
+from stackdust.compliance.requirements import find_unmet_requirements
+from stackdust.compliance.results import summarise_tests
+from stackdust.compliance.worst_case import Equation
 from stackdust.compute.context import with_context
 from stackdust.compute.measure import Measured, measure
-from stackdust.compute.missing_inputs import with_awaits
+from stackdust.compute.missing_inputs import find_missing_inputs
 from stackdust.metrology import budgets, masses
 from stackdust.metrology.components import components_of
 from stackdust.metrology.model import drop_sensitivities
-from stackdust.parsing.parsed_files import ParsedFiles
+from stackdust.qa import status
 from stackdust.qa.checks import qa_checks
+from stackdust.qa.plausibility import find_implausible_runs
 from stackdust.qa.rule_books import RuleBooks
-from stackdust.qa.status import with_blank_status, with_status
+from stackdust.schemas import codes
+from stackdust.schemas.finding_rows import (
+    Findings,
+    concat_findings,
+    has_code,
+)
 from stackdust.staging.runs import COUNTS
-from stackdust.staging.stage import Staged, stage
+from stackdust.staging.stage import Staged
 
 
 @dataclass(frozen=True)
@@ -37,19 +50,40 @@ class Checked:
     """With their status."""
     blanks: pl.DataFrame
     checks: pl.DataFrame
+    findings: Findings
+    """Those of parsing, staging and QA."""
+
+
+@dataclass(frozen=True)
+class Judged:
+    tests: pl.DataFrame
+    """With their result and verdict."""
+    findings: pl.DataFrame
+    """All of them, with the effect that each had, `accepted_by` and `values_digest`."""
+    record: Record
+    """With each breach brought up to today's values."""
+    values: dict[str, Values]
+    """The values of each test that is exceeded, or ever was."""
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """Every stage's outcome, for one batch of tests."""
+    """Every step's outcome, for one batch of tests."""
 
-    parsed: ParsedFiles
     rule_books: RuleBooks
     staged: Staged
     measured: Measured
     propagated: Propagated
     checked: Checked
-    tests: pl.DataFrame
+    judged: Judged
+
+
+def assess(staged: Staged, rule_books: RuleBooks, record: Record) -> Assessment:
+    measured = measure(staged)
+    propagated = propagate(staged, measured)
+    checked = check(staged, measured, propagated, rule_books, record)
+    judged = judge(staged, measured, propagated, checked, rule_books, record)
+    return Assessment(rule_books, staged, measured, propagated, checked, judged)
 
 
 def propagate(staged: Staged, measured: Measured) -> Propagated:
@@ -63,25 +97,61 @@ def propagate(staged: Staged, measured: Measured) -> Propagated:
     )
 
 
-def check(staged: Staged, measured: Measured, propagated: Propagated, rule_books: RuleBooks) -> Checked:
-    samples = with_awaits(with_context(propagated.samples, staged, measured, propagated.components), measured.gains)
+def check(staged: Staged, measured: Measured, propagated: Propagated, rule_books: RuleBooks, record: Record) -> Checked:
+    """Apply the QA rules. A run whose failed rule an authority has accepted still counts."""
+    samples = with_context(propagated.samples, staged, measured, propagated.components)
     checks = qa_checks(samples, rule_books.books.values())
-    samples = with_status(samples, checks)
-    return Checked(samples, with_blank_status(with_awaits(measured.blanks, measured.gains), samples, checks), checks)
+    failures = status.find_failed_rules(samples, checks)
+    standing = mark_accepted(failures, samples, record.accepted).filter(col("accepted_by").is_null())
+    samples = status.add_status(samples, standing)
+    blanks = status.add_blank_status(measured.blanks, samples, checks)
+    findings = [
+        staged.findings,
+        rule_books.findings(),
+        find_missing_inputs(measured, staged.findings),
+        failures,
+        status.find_failed_runs(samples, blanks),
+        find_implausible_runs(samples, measured.gains),
+    ]
+    return Checked(
+        samples, blanks, checks, status.discount_excluded_runs(concat_findings(findings), staged.runs, samples)
+    )
 
 
-def judge(staged: Staged, propagated: Propagated, checked: Checked) -> pl.DataFrame:
-    """A row per test, with its result and verdict."""
-    tests = judge_tests(staged.tests, checked.samples, propagated.terms)
-    return judge_reported(tests, staged.registers["reported_results"]) if "reported" in tests["origin"] else tests
+def judge(
+    staged: Staged, measured: Measured, propagated: Propagated, checked: Checked, rule_books: RuleBooks, record: Record
+) -> Judged:
+    """Gather each test's results, limits and findings, and hand them to the judgement."""
+    samples, found = checked.samples, [checked.findings]
+    tests, results = summarise_tests(staged.tests, samples, propagated.terms)
+    if "reported" in tests["origin"]:
+        tests, reported, of_reports = take_reported_results(tests, staged.registers["reported_results"])
+        results, found = results + reported, [*found, of_reports]
+    tests = tests.join(compare_with_limits(results), on="test_id", how="left", maintain_order="left")
 
+    def values_of(test_ids: set[str]) -> dict[str, Values]:
+        return list_values(test_ids, staged, samples, measured.gains, rule_books.lab_versions)
 
-def assess(parsed: ParsedFiles, rule_books: RuleBooks) -> Assessment:
-    staged = stage(parsed, rule_books.constants())
-    measured = measure(staged)
-    propagated = propagate(staged, measured)
-    checked = check(staged, measured, propagated, rule_books)
-    return Assessment(parsed, rule_books, staged, measured, propagated, checked, judge(staged, propagated, checked))
+    values = values_of(set(record.breaches))
+    record = breaches.follow_breaches(record, values)
+    found += [find_unmet_requirements(tests, samples, checked.blanks), breaches.find_replaced_breaches(tests, record)]
+    figures = ["test_id", *(name for quantity in LIMITED for name in (quantity.result, quantity.limit))]
+    behind = pl.concat(
+        [samples.select("run", *figures), tests.filter(origin="reported").select(figures)], how="diagonal"
+    )
+    findings = mark_accepted(concat_findings(found).unique(), behind, record.accepted)
+
+    tests, findings = verdicts.judge(
+        tests, findings, Equation(measured.model, measured.samples, propagated.components, samples)
+    )
+
+    # That a breach's values were replaced is news only where they no longer show a breach.
+    undisputed = tests.filter(col("verdict").is_in(["exceeded", "pending"]))["test_id"].implode()
+    findings = findings.filter(~(has_code(codes.BREACH_REPLACED) & col("test_id").is_in(undisputed)))
+    findings = pl.concat([findings, breaches.find_cleared_breaches(tests, record)], how="diagonal")
+    return Judged(
+        tests, findings, record, values | values_of(set(tests.filter(verdict="exceeded")["test_id"]) - set(values))
+    )
 
 
 def failed_runs(checked: Checked) -> dict[str, list[str]]:

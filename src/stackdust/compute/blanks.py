@@ -6,7 +6,6 @@ from polars import col
 from stackdust.metrology.model import drop_sensitivities
 from stackdust.qa.observations import FILTER_INTACT
 from stackdust.schemas.expressions import at_least
-from stackdust.schemas.records import METER_READ
 from stackdust.staging.runs import COUNTS, IS_SAMPLE
 
 
@@ -64,7 +63,6 @@ def with_blank(samples: pl.DataFrame, blanks: pl.DataFrame) -> pl.DataFrame:
         blank_awaited=col("net_mass_mg").is_null().any(),
         blank_intact=FILTER_INTACT.all(),
         blank_duration_min=col("duration_min").min(),
-        metered_blank_mg=col("net_mass_mg").filter(METER_READ > 0).max(),
     )
     corrected = pl.when("anisokinetic_correction").then("anisokinetic_factor").fill_null(1.0)
     return (

@@ -40,7 +40,7 @@ def check_weight_errors(weighings: pl.DataFrame) -> pl.DataFrame:
     """The largest error of a check weight for each day, balance and lab."""
     return (
         weighings.filter(col("stage") == "check", USABLE)
-        .group_by(day=col("weighed_at").dt.date(), checked_balance="balance_id", checked_lab="laboratory")
+        .group_by(day=col("weighed_at").dt.date(), checked_balance="balance_id", checked_lab="lab_key")
         .agg(error_mg=(col("mass_mg") - col("nominal_mg")).abs().max().round(8))
         .drop_nulls(["day", "error_mg"])
     )
@@ -49,9 +49,9 @@ def check_weight_errors(weighings: pl.DataFrame) -> pl.DataFrame:
 def _of_weighings(staged: Staged, measured: Measured) -> pl.DataFrame:
     """Over all of a run's items, before and after. A condition is known only if every weighing gives it."""
     used = staged.weighings.filter("used").with_columns(day=col("weighed_at").dt.date())
-    sessions = used.select("day", "balance_id", "laboratory").unique()
+    sessions = used.select("day", "balance_id", "lab_key").unique()
     fits = (col("balance_id") == col("checked_balance")).fill_null(True) & (
-        col("laboratory") == col("checked_lab")
+        col("lab_key") == col("checked_lab")
     ).fill_null(True)
     checked = (
         sessions.join(check_weight_errors(staged.weighings), on="day")

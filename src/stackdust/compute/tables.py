@@ -3,16 +3,14 @@
 import polars as pl
 from polars import col
 
+from stackdust.compliance.acceptance import OF_A_RULE
+from stackdust.compute import reasons
 from stackdust.compute.assess import Assessment
 from stackdust.compute.cross_check import cross_check_reports
-from stackdust.compute.missing_inputs import run_problems
-from stackdust.compute.provenance import source_files, test_sources
 from stackdust.schemas.inputs import NO_OXYGEN_CORRECTION_FROM_PCT
 from stackdust.schemas.tables import TABLES, Frames
-from stackdust.staging.problems import concat_problems
 from stackdust.staging.runs import RUN, first_runs
-from stackdust.staging.sites import STACK
-from stackdust.staging.versions import add_file_columns
+from stackdust.staging.sites import SITE_IS_AMBIGUOUS, STACK
 
 _SOURCE = {"source_path": col("path"), "source_sheet": col("sheet"), "source_sha256": col("sha256")}
 
@@ -27,26 +25,23 @@ def tables_of(assessment: Assessment) -> Frames:
         return frame.hstack(names[frame["run_id"]])
 
     registers = {name: rows.with_columns(**_SOURCE) for name, rows in staged.registers.items()}
-    runs, tests = _runs(assessment), _tests(assessment)
+    findings = reasons.describe_findings(assessment.judged.findings, assessment.judged.tests)
+    runs = reasons.add_status_reasons(_runs(assessment), findings)
+    tests = reasons.add_verdict_reasons(_tests(assessment), findings)
     stacks = _stacks(registers, tests)
     places = staged.sheets.select("sheet_version", source_path=col("path").cast(pl.Categorical))
-    files = source_files(assessment)
-    current = staged.sheets.join(files.filter(col("status") == "read"), on=["path", "sha256"], how="semi")
-    books = [
-        (b.name, rule_books.files.get(b.name, "built-in"), b.source, b.model_dump_json(exclude_defaults=True))
-        for b in rule_books.books.values()
-    ]
     frames = {
         **registers,
         "runs": runs,
         "tests": tests,
         "stacks": stacks,
         "sites": stacks.drop_nulls("site_id").group_by("site_id").agg(col("site_name").min()).sort("site_id"),
-        "qa_checks": named(assessment.checked.checks),
+        "qa_checks": named(_add_acceptances(assessment.checked.checks, findings, staged.runs)),
         "uncertainty_budget": named(assessment.propagated.budget),
         "surveys": assessment.measured.surveys.with_columns(**_SOURCE),
-        "problems": all_problems(assessment),
-        "source_files": files,
+        "findings": findings,
+        "problems": reasons.list_problems(findings),
+        "source_files": staged.source_files,
         "points": named(staged.points).with_columns(
             source_sha256=staged.runs["sha256"].cast(pl.Categorical).gather(staged.points["run_id"])
         ),
@@ -71,20 +66,19 @@ def tables_of(assessment: Assessment) -> Frames:
         .join(places, on="sheet_version", how="left", maintain_order="left")
         .rename({"day": "used_on"}),
         "audit_findings": cross_check_reports(assessment, runs, tests),
-        "test_sources": test_sources(assessment),
-        "extra_fields": add_file_columns(
-            assessment.parsed.records["extra_fields"], current.unique(["path", "sheet_id"])
-        ).with_columns(**_SOURCE),
-        "rule_books": pl.DataFrame(books, schema=TABLES["rule_books"].schema, orient="row"),
+        "test_sources": staged.test_sources,
+        "extra_fields": staged.extra_fields.with_columns(**_SOURCE),
+        "rule_books": rule_books.describe(),
     }
     return {name: TABLES[name].conform(frame) for name, frame in frames.items()}
 
 
-def all_problems(assessment: Assessment) -> pl.DataFrame:
-    found = concat_problems(
-        [assessment.staged.problems, run_problems(assessment.measured), assessment.rule_books.problems()]
-    )
-    return found.drop("sha256").unique().sort("path", "sheet", "line", "field", "test_id", "message")
+def _add_acceptances(checks: pl.DataFrame, findings: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    accepted = findings.filter(OF_A_RULE).drop_nulls("accepted_by").join(runs.select("run_id", *RUN), on=RUN)
+    if accepted.is_empty():
+        return checks.with_columns(accepted_by=pl.lit(None, pl.Categorical))
+    names = accepted.select("run_id", col("accepted_by").cast(pl.Categorical), rule=col("field").cast(pl.Categorical))
+    return checks.join(names, on=["run_id", "rule"], how="left", maintain_order="left")
 
 
 def _runs(assessment: Assessment) -> pl.DataFrame:
@@ -92,7 +86,7 @@ def _runs(assessment: Assessment) -> pl.DataFrame:
         emission_rate_budget_lacks=pl.when(col("emission_rate_uncertainty_g_h").is_not_null()).then("flow_lacks")
     )
     blanks = assessment.checked.blanks.with_columns(**_SOURCE)
-    own = ["run_id", *TABLES["runs"].schema]
+    own = ["run_id", "void_reason", *(name for name in TABLES["runs"].schema if name != "status_reason")]
     of_blank = [
         name
         for name in own
@@ -107,11 +101,12 @@ def _runs(assessment: Assessment) -> pl.DataFrame:
 def _tests(assessment: Assessment) -> pl.DataFrame:
     first = first_runs(assessment.checked.samples)
     reference = first.select("test_id", "started_at", "standard_temperature_c", "standard_pressure_pa")
-    return assessment.tests.join(reference, on="test_id", how="left", maintain_order="left").with_columns(
+    return assessment.judged.tests.join(reference, on="test_id", how="left", maintain_order="left").with_columns(
         reference_temperature_c=pl.coalesce("reference_temperature_c", "standard_temperature_c"),
         reference_pressure_pa=pl.coalesce("reference_pressure_pa", "standard_pressure_pa"),
         reference_o2_pct=pl.when(col("reference_o2_pct") < NO_OXYGEN_CORRECTION_FROM_PCT).then("reference_o2_pct"),
         permit_valid_from="valid_from",
+        visit_ends_on=col("tested_on") + pl.duration(days=col("visit_days")),
         approval=pl.lit("draft"),
         **dict.fromkeys(("approval_version", "approved_by", "approved_at")),
     )
@@ -120,13 +115,13 @@ def _tests(assessment: Assessment) -> pl.DataFrame:
 def _stacks(registers: Frames, tests: pl.DataFrame) -> pl.DataFrame:
     """A stack that the register lacks is listed all the same, so that its verdicts cannot drop out of sight."""
     others = (
-        pl.concat([tests.select(STACK), registers["permits"].filter(col("ambiguity").is_null()).select(STACK)])
+        pl.concat([tests.select(STACK), registers["permits"].filter(~SITE_IS_AMBIGUOUS).select(STACK)])
         .drop_nulls("stack_id")
         .unique()
     )
     others = others.join(registers["stacks"], on=STACK, how="anti")
     ambiguous = others.filter(col("site_id").is_null()).join(registers["stacks"], on="stack_id", how="semi")
     others = others.join(ambiguous, on=STACK, how="anti", nulls_equal=True).with_columns(
-        doubt=pl.lit("it is not in the stack register")
+        doubt=pl.lit("It is not in the stack register.")
     )
     return pl.concat([registers["stacks"], others], how="diagonal").sort(STACK)

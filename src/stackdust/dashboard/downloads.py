@@ -13,6 +13,7 @@ from stackdust.reports import output
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse import exports
 from stackdust.warehouse.connection import open_warehouse, rows
+from stackdust.warehouse.earlier_release import fill_in_schema
 
 _WRITERS = {"csv": exports.as_csv, "json": exports.as_json, "xlsx": exports.as_xlsx}
 _TYPES = {
@@ -41,6 +42,7 @@ def downloads(home: Home) -> APIRouter:
         if name not in LISTINGS or kind not in _WRITERS:
             raise BadAddressError(f"There is no table “{name}.{kind}”.", 404)
         with open_warehouse(home.warehouse) as connection:
+            fill_in_schema(connection)
             result = connection.execute(LISTINGS[name].sql(Filters.of(request.query_params)))
             content = _WRITERS[kind]([column[0] for column in result.description], result.fetchall())
         return _attachment(content, f"{name}.{kind}", kind)  # type: ignore[arg-type]

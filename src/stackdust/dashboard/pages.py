@@ -100,7 +100,7 @@ def stack(reader: Reader) -> Context:
         charts.history_charts(charted["tests"], charted["excluded_runs"], permits, trend, width)
         for width in (1040, 280)
     )
-    for listing in ("tests", "excluded_runs", "emissions"):
+    for listing in ("tests", "breaches", "excluded_runs", "emissions"):
         reader.page(listing)
     drawn = [(wide[shown], narrow[shown], shown == RATE) for shown in wide]
     judges_each = any(permit["judged_over"] == "each" for permit in permits)
@@ -117,7 +117,19 @@ def _test_of(reader: Reader) -> dict[str, Any]:
 
 def test(reader: Reader) -> Context:
     own = _test_of(reader)
-    for listing in ("runs", "qa", "findings", "problems", "history", "decisions", "sources", "budget", "points"):
+    for listing in (
+        "test_findings",
+        "breaches",
+        "runs",
+        "qa",
+        "findings",
+        "problems",
+        "history",
+        "decisions",
+        "sources",
+        "budget",
+        "points",
+    ):
         reader.page(listing, _ALL)
     for row in (*reader.fetched["runs"].rows, *reader.fetched["history"].rows):
         row["limit_mg_m3"] = own["limit_mg_m3"]

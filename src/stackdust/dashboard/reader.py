@@ -8,6 +8,7 @@ from stackdust.archive.layout import STALE_AFTER, now
 from stackdust.dashboard.filters import Filters
 from stackdust.dashboard.listings import LISTINGS, Listing
 from stackdust.warehouse.connection import Connection, Row, rows
+from stackdust.warehouse.earlier_release import fill_in_schema
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,17 @@ class Reader:
     filters: Filters
     fetched: dict[str, Page] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        fill_in_schema(self.connection)
+
     def rows(self, sql: str, *parameters: object) -> list[Row]:
         return rows(self.connection, sql, parameters)
 
     def once(self, view: str) -> None:
         """Work a view out once for the request, under its own name."""
-        self.connection.execute(f"CREATE TEMPORARY TABLE {view} AS FROM warehouse.main.{view}")
+        self.connection.execute(
+            f"CREATE TEMPORARY TABLE once AS FROM {view}; CREATE OR REPLACE TEMPORARY VIEW {view} AS FROM once"
+        )
 
     def page(self, name: str, per_page: int | None = None) -> Page:
         listing = LISTINGS[name]

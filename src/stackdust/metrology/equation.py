@@ -272,7 +272,9 @@ def _reference_volume(model: Model) -> None:
 
 def _net_mass(model: Model) -> None:
     on_filter = model.given("filter_net_mg", "m_filter", "mg", "Gain of the filters; for a non-detect, its limit")
-    in_rinse = model.given("rinse_net_mg", "m_rinse", "mg", "This run's share of the rinses' gain; 0 if none is named")
+    in_rinse = model.given(
+        "rinse_net_mg", "m_rinse", "mg", "This run's share of the rinses' gain; 0 for none, and for one that lost mass"
+    )
     whole = model.given("whole_net_mg", "m_lab", "mg", "The lab's whole net mass; for a non-detect, its limit")
     residue = model.given(
         "solvent_residue_mg_ml", "C_solvent", "mg/mL", "Residue of the acetone blank, up to the method's cap"

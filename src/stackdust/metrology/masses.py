@@ -3,10 +3,15 @@
 import polars as pl
 from polars import col
 
-from stackdust.schemas.expressions import whole_sum
+from stackdust.schemas.expressions import at_least, whole_sum
 from stackdust.schemas.inputs import NON_DETECTS
 
 _FILTER = col("role") == "filter"
+
+
+def lost_mass(gain_mg: pl.Expr) -> pl.Expr:
+    """Tell whether a sample's filter or rinse lost more than its run's tolerance, so that its catch is unknown."""
+    return (~at_least(gain_mg, -col("loss_tolerance_mg"))).fill_null(False)
 
 
 def stage_masses(weighings: pl.DataFrame) -> pl.DataFrame:
@@ -68,23 +73,40 @@ def item_weights(gains: pl.DataFrame) -> pl.DataFrame:
 
 
 def caught_masses(runs: pl.DataFrame, gains: pl.DataFrame) -> pl.DataFrame:
-    """Add each run's filter, rinse and whole masses: as weighed, else as the lab reports them."""
+    """Add each run's filter, rinse and whole masses: as weighed, else as the lab reports them.
+
+    A rinse that lost mass offsets nothing: it is left out, and the net mass is a lower bound. A filter that lost mass
+    is kept as weighed, and makes its run invalid.
+    """
+    runs = runs.with_columns(lab_lod_mg=pl.max_horizontal("mass_lod_mg", *NON_DETECTS.values())).with_columns(
+        loss_tolerance_mg=pl.when(col("kind") == "sample", col("mass_loss_mg").is_not_null()).then(
+            pl.max_horizontal("mass_loss_mg", "lab_lod_mg")
+        )
+    )
+    gains = gains.join(runs.select("run_id", "loss_tolerance_mg"), on="run_id")
+    caught = col("gain_mg") * col("share")
     for role in ("filter", "rinse"):
         own = (
             gains.filter(col("role") == role)
             .group_by("run_id")
             .agg(
-                whole_sum(col("gain_mg") * col("share")).alias(f"{role}_weighed_mg"),
-                (col("gain_mg") * col("share")).sum().alias(f"{role}_so_far_mg"),
+                whole_sum(caught).alias(f"{role}_weighed_mg"),
+                caught.sum().alias(f"{role}_so_far_mg"),
+                caught.filter(lost_mass(col("gain_mg"))).sum().alias(f"{role}_lost_mg"),
+                col("gain_mg").min().alias(f"lowest_{role}_gain_mg"),
                 pl.len().alias(f"{role}_items"),
                 col("share").min().alias(f"{role}_share"),
             )
         )
         runs = runs.join(own, on="run_id", how="left", maintain_order="left")
-    reported_rinse = pl.coalesce("rinse_gain_mg", "rinse_below_mg")
+    reported_rinse = (
+        pl.when(lost_mass(col("rinse_gain_mg"))).then(0.0).otherwise(pl.coalesce("rinse_gain_mg", "rinse_below_mg"))
+    )
+    weighed_rinse = col("rinse_weighed_mg") - col("rinse_lost_mg")
     runs = runs.with_columns(
         filter_net_mg=pl.coalesce("filter_weighed_mg", "filter_gain_mg", "filter_below_mg"),
-        rinse_net_mg=pl.coalesce("rinse_weighed_mg", reported_rinse, pl.when(col("rinse_items").is_null()).then(0.0)),
+        lowest_filter_gain_mg=pl.coalesce("lowest_filter_gain_mg", "filter_gain_mg"),
+        rinse_net_mg=pl.coalesce(weighed_rinse, reported_rinse, pl.when(col("rinse_items").is_null()).then(0.0)),
         has_rinse=col("rinse_items").is_not_null() | reported_rinse.is_not_null(),
     ).with_columns(
         # A solvent blank is a rinse alone.
@@ -110,7 +132,6 @@ def caught_masses(runs: pl.DataFrame, gains: pl.DataFrame) -> pl.DataFrame:
         undetected_mg=pl.when(pl.any_horizontal(limit.is_not_null() for limit in undetected)).then(
             pl.sum_horizontal(undetected)
         ),
-        lab_lod_mg=pl.max_horizontal("mass_lod_mg", *NON_DETECTS.values()),
         own_rinse_volume_ml=pl.when("has_rinse", whole.is_null()).then(
             col("rinse_volume_ml") * col("rinse_share").fill_null(1.0)
         ),

@@ -101,6 +101,7 @@ def run_means(points: pl.DataFrame) -> pl.DataFrame:
         dp_readings=col("own_dp_pa").count(),
         temperature_readings=col("own_stack_temperature_c").count(),
         lowest_dp_pa=col("own_dp_pa").min(),
+        lowest_o2_pct=col("o2_pct").min(),
         highest_root=root.max(),
         lowest_root=root.min(),
         root_deviation=root.std(),

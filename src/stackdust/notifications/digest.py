@@ -5,6 +5,7 @@ from datetime import date
 
 from stackdust.archive import settings
 from stackdust.reports.figures import problem_line, result_with_uncertainty, rounded, share_of_limit, significant
+from stackdust.reports.findings import finding_line
 from stackdust.schemas.columns import WORST_FIRST
 from stackdust.warehouse.connection import Connection, Row, rows
 
@@ -51,7 +52,10 @@ def _verdict(row: Row) -> str:
         parts.append(f"{share_of_limit(row['pct_of_limit'])} of the limit")
     if row["origin"] == "reported":
         parts.append("as reported, not checked by us")
-    return ", ".join(parts) + ("" if row["verdict"] == "compliant" else f". {row['verdict_reason']}")
+    # The findings say why a test is not decided.
+    compared = row["verdict"] == "exceeded" or not row["findings"]
+    reason = f". {row['verdict_reason']}" if compared and row["verdict"] != "compliant" else ""
+    return "\n    ".join((", ".join(parts) + reason, *map(finding_line, row["findings"] or ())))
 
 
 def _exceedance(row: Row) -> str:
@@ -64,7 +68,7 @@ def _exceedance(row: Row) -> str:
     return f"{row['test_id']} ({row['stack']}): {row['verdict']}{highest}"
 
 
-def _finding(row: Row) -> str:
+def _differing_figure(row: Row) -> str:
     where = "/".join(filter(None, (row["test_id"], row["run"])))
     cause = f"; likely cause: {row['likely_cause']}" if row["likely_cause"] else ""
     return (
@@ -73,15 +77,52 @@ def _finding(row: Row) -> str:
     )
 
 
+def _breach(row: Row) -> str:
+    parts = (
+        row["verdict"] != "exceeded" and f"now {row['verdict'] or 'without any run'}",
+        row["cleared_by"] and f"after a decision by {row['cleared_by']}",
+        row["owner"] and f"with {row['owner']}",
+        row["due_on"] and f"due {row['due_on']}",
+        row["retest_id"] and f"retested in {row['retest_id']}",
+    )
+    return ", ".join(filter(None, (f"{row['test_id']} ({row['stack']}, {row['tested_on']})", *parts)))
+
+
 _SECTIONS = (
+    (
+        "upgrade",
+        "Verdicts that the upgrade changed",
+        """SELECT *, lag(verdict) OVER (PARTITION BY test_id ORDER BY change_id) AS was FROM result_history
+           QUALIFY by_upgrade AND change_id > $since AND was IS DISTINCT FROM verdict ORDER BY test_id""",
+        lambda row: (
+            f"{row['test_id']}: {row['verdict'] or 'gone'}, was {row['was'] or 'not listed'}. Cause: {row['cause']}"
+        ),
+    ),
     (
         "verdicts",
         "New or changed verdicts",
         f"""SELECT *, {_STACK} FROM (
                 SELECT test_id, arg_max(verdict, change_id) FILTER (change_id <= $since) AS was FROM result_history
                 GROUP BY test_id HAVING max(change_id) > $since
-            ) LEFT JOIN tests USING (test_id) ORDER BY {WORST_FIRST}, tested_on DESC, test_id""",
+            ) LEFT JOIN tests USING (test_id) LEFT JOIN (
+                SELECT test_id, list(findings ORDER BY rowid) AS findings FROM findings WHERE {_CHANGED} GROUP BY test_id
+            ) USING (test_id) ORDER BY {WORST_FIRST}, tested_on DESC, test_id""",
         _verdict,
+    ),
+    (
+        "undecided",
+        "Earlier tests that a person must settle",
+        f"""SELECT * FROM findings JOIN tests USING (test_id)
+            WHERE verdict = 'inconclusive' AND effect = 'challenges_pass'
+                AND values_digest IS NOT NULL AND NOT {_CHANGED}
+            ORDER BY tested_on DESC, findings.rowid""",
+        lambda row: f"{row['test_id']} {finding_line(row)}",
+    ),
+    (
+        "breaches",
+        "Open breaches",
+        f"SELECT *, {_STACK} FROM breaches WHERE state = 'open' ORDER BY tested_on DESC, test_id",
+        _breach,
     ),
     (
         "possible_exceedances",
@@ -128,7 +169,7 @@ _SECTIONS = (
                 SELECT test_id FROM reported_results JOIN source_files ON sha256 = source_sha256
                 WHERE ingestion_id > $since
             )) ORDER BY test_id, run, quantity""",
-        _finding,
+        _differing_figure,
     ),
     ("problems", "Problems", "SELECT * FROM problems ORDER BY severity, path, line", problem_line),
 )

@@ -4,10 +4,12 @@ import re
 from dataclasses import dataclass, field
 
 from stackdust.parsing.balances import read_balance_line
+from stackdust.parsing.cells import Cells, Layout
 from stackdust.parsing.dates import is_moment
+from stackdust.parsing.faults import Faults
 from stackdust.parsing.labels import Label
-from stackdust.parsing.layout import Cells, Layout
-from stackdust.parsing.sheet import Findings, Sheet
+from stackdust.parsing.sheet import Sheet
+from stackdust.schemas import codes
 from stackdust.schemas.inputs import WEIGHINGS
 
 _DATE = r"\d{1,4}[-/.年]\d{1,2}[-/.月]\d{1,4}日?|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2}, \d{4}"
@@ -64,7 +66,7 @@ def _logged(text: str, stamp: re.Match[str], line: int, log: _Log) -> bool:
     return True
 
 
-def balance_log(sheet: Sheet, findings: Findings) -> Layout | None:
+def balance_log(sheet: Sheet, faults: Faults) -> Layout | None:
     """The sheet as weighings, if any of its lines is a reading of a named item."""
     if sheet.separator:
         numbered = list(enumerate(sheet.text.replace('"', "").split("\n"), 1))
@@ -103,9 +105,7 @@ def balance_log(sheet: Sheet, findings: Findings) -> Layout | None:
     placed = set(lines)
     for line, text in numbered if placed else ():
         if line not in placed and _MASS.search(text):
-            findings.warn(
-                line, None, "this reading was not used. Give it a date, a time and one item id, in that order."
-            )
+            faults.add(codes.UNPLACED_LOG_LINE, line, None)
     layout = Layout(WEIGHINGS, lines=lines, captured=True)
     for position, name in enumerate(("weighed_at", "item_id", "mass", "balance_id")):
         if named_rows or name != "item_id":

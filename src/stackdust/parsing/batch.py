@@ -1,4 +1,4 @@
-"""Reads many files into one set of frames. A bad file costs only itself."""
+"""Parses many files into one set of frames. A bad file costs only itself."""
 
 import gc
 import hashlib
@@ -6,17 +6,23 @@ import json
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
-from stackdust.parsing.files import ParsedSheet, parse_file
-from stackdust.parsing.runs import Columns
+from stackdust.archive.migration import Encodings
+from stackdust.parsing.cells import Cells
+from stackdust.parsing.faults import Fault
+from stackdust.parsing.files import UNREADABLE, ParsedSheet, parse_file
+from stackdust.parsing.named_ids import list_named_ids
+from stackdust.parsing.runs import Columns, as_columns
+from stackdust.parsing.scope import group_by_record
 from stackdust.parsing.settings import Folder
 from stackdust.parsing.validation import validate
+from stackdust.schemas import codes
 from stackdust.schemas.fields import LIST_SEPARATOR
 from stackdust.schemas.inputs import RECORD_KINDS
-from stackdust.schemas.records import RECORD_SCHEMAS, Records
+from stackdust.schemas.records import RECORD_SCHEMAS, WHOLE_SHEET, Records
 
 _log = logging.getLogger(__name__)
 _SIGNIFICANT_DIGITS = 13
@@ -24,12 +30,13 @@ _SIGNIFICANT_DIGITS = 13
 
 
 class File(NamedTuple):
-    """Bytes, and all else that their reading depends on."""
+    """Bytes, and all else that their parse depends on."""
 
     parse_id: int
     content: bytes
     role: str
     folder: Folder
+    encodings: Encodings | None = None
 
 
 def _number(text: str) -> int:
@@ -75,14 +82,13 @@ def _tidy(name: str, dtype: pl.DataType) -> pl.Expr:
     return pl.col(name).round(9) if name.endswith("_c") else pl.col(name).round_sig_figs(_SIGNIFICANT_DIGITS)
 
 
-def _read(file: File) -> list[ParsedSheet]:
+def _parse(file: File) -> list[ParsedSheet]:
     try:
-        return parse_file(file.content, file.role, file.folder)
+        return parse_file(file.content, file.role, file.folder, file.encodings or {})
     except Exception as error:  # A fault of ours on one file must not stop the night.
-        _log.debug("a file could not be read", exc_info=True)
-        parsed = ParsedSheet(None, "unreadable", text=file.content.decode("utf-8", "replace"))
-        message = f"stackdust failed on this file ({error!r:.200}). Save it as plain CSV, and report the fault."
-        parsed.findings.error(None, None, message)
+        _log.debug("a file could not be parsed", exc_info=True)
+        parsed = ParsedSheet(None, UNREADABLE, text=file.content.decode("utf-8", "replace"))
+        parsed.faults.add(codes.PARSER_FAILED, None, None, detail=f"{error!r:.200}")
         return [parsed]
 
 
@@ -104,7 +110,7 @@ def parse_batch(files: Iterable[File]) -> Records:
     parsed_sheets: dict[int, ParsedSheet] = {}
     numbers: dict[int, int] = {}
     for file in files:
-        for position, parsed in enumerate(_read(file)):
+        for position, parsed in enumerate(_parse(file)):
             sheet_id = _number(f"{file.parse_id} {position}")
             parsed_sheets[sheet_id], numbers[sheet_id] = parsed, file.parse_id
             for name, block in parsed.records.items():
@@ -112,57 +118,76 @@ def parse_batch(files: Iterable[File]) -> Records:
     records = {kind.name: frames[kind.name].frame() for kind in RECORD_KINDS}
     for kind in RECORD_KINDS:
         validate(kind, records[kind.name], parsed_sheets)
+    left_out: list[tuple[int, int]] = []
     for sheet_id, parsed in parsed_sheets.items():
-        frames["sheets"].add(sheet_id, {"parse_id": [numbers[sheet_id]], **_description(parsed)})
-        if parsed.findings.found:
-            named = parsed.mentions()
-            frames["problems"].add(sheet_id, _problems(parsed, named))
-            if parsed.findings.refused:
-                frames["named_ids"].add(sheet_id, named)
-        if parsed.values and not parsed.findings.refused:
+        groups = group_by_record(parsed) if parsed.faults.found else {}
+        rejected = {record for record, faults in groups.items() if any(fault.rejects for fault in faults)}
+        left_out += [(sheet_id, line) for line in rejected.union(parsed.values.set_aside if parsed.values else ())]
+        passed_over = any(fault.finding is codes.NO_RECORDS for fault in groups.get(WHOLE_SHEET, ()))
+        frames["sheets"].add(
+            sheet_id,
+            {
+                "parse_id": [numbers[sheet_id]],
+                "rejected": [WHOLE_SHEET in rejected and not passed_over],
+                **_describe(parsed),
+            },
+        )
+        if groups:
+            frames["findings"].add(sheet_id, _list_findings(groups))
+            frames["named_ids"].add(sheet_id, as_columns(list(list_named_ids(parsed, groups))))
+        if parsed.values and WHOLE_SHEET not in rejected:
             for cells in parsed.unknown:
-                filled = [(line, str(text)) for line, text in zip(cells.lines, cells.texts, strict=True) if text]
-                label = cells.label.text + (f" [{cells.label.unit}]" if cells.label.unit else "")
-                lines, texts = [line for line, _ in filled], [text for _, text in filled]
-                frames["extra_fields"].add(
-                    sheet_id, {"source_line": lines, "value": texts, "label": [label] * len(lines)}
-                )
-    refused = [sheet_id for sheet_id, parsed in parsed_sheets.items() if parsed.findings.refused]
+                frames["extra_fields"].add(sheet_id, _list_extra_values(cells))
     return {
-        name: records[name].filter(~pl.col("sheet_id").is_in(refused)) if name in records else frame.frame()
+        name: _leave_out(records[name], left_out) if name in records else frame.frame()
         for name, frame in frames.items()
     }
 
 
-def _description(parsed: ParsedSheet) -> Columns:
+def _leave_out(records: pl.DataFrame, left_out: list[tuple[int, int]]) -> pl.DataFrame:
+    """Drop the records of rejected sheets, and the single records that were rejected or set aside."""
+    if not left_out:
+        return records
+    line = "run_line" if "run_line" in records.columns else "source_line"
+    places = pl.DataFrame(left_out, schema={"sheet_id": pl.Int64, line: pl.Int64}, orient="row")
+    whole = places.filter(pl.col(line) == WHOLE_SHEET)
+    return records.join(whole, on="sheet_id", how="anti", maintain_order="left").join(
+        places, on=["sheet_id", line], how="anti", maintain_order="left"
+    )
+
+
+def _list_findings(groups: dict[int, list[Fault]]) -> Columns:
+    return as_columns(
+        [
+            {
+                "record_line": record,
+                "source_line": fault.line or None,
+                "code": fault.finding.code,
+                "field": fault.field,
+                "parameters": fault.parameters,
+            }
+            for record, faults in groups.items()
+            for fault in faults
+        ]
+    )
+
+
+def _list_extra_values(cells: Cells) -> Columns:
+    filled = {line: str(text) for line, text in zip(cells.lines, cells.texts, strict=True) if text}
+    label = cells.label.text + (f" [{cells.label.unit}]" if cells.label.unit else "")
+    return {"source_line": list(filled), "value": list(filled.values()), "label": [label] * len(filled)}
+
+
+def _describe(parsed: ParsedSheet) -> Columns:
     units = {}
     if values := parsed.values:
-        for name, cells in (*values.layout.constants.items(), *values.layout.columns.items()):
+        for name, cells in values.layout.bound:
             if values.fields[name].unit and cells.texts and (unit := values.unit_written(cells)):
                 units[name] = unit
     unknown = dict.fromkeys(str(cells.label.text).replace(";", ",") for cells in parsed.unknown[:200])
     return {
         "sheet": [parsed.name],
         "kind": [parsed.kind],
-        "refused": [parsed.findings.refused],
         "units": [json.dumps(units, ensure_ascii=False) if units else None],
         "unknown_fields": [LIST_SEPARATOR.join(unknown) or None],
-    }
-
-
-def _problems(parsed: ParsedSheet, named: Columns) -> Columns:
-    tests = set(named.get("test_id", ())) - {None}
-    by_line: dict[int | None, Any] = {}
-    if len(tests) > 1 and (values := parsed.values):
-        latest = None
-        for line, test in zip(values.record_lines, values.filled("test_id"), strict=True):
-            by_line[line] = latest = test or (latest if parsed.kind == "runs" else None)
-    found = sorted(parsed.findings.found, key=lambda finding: finding.line or 0)
-    only = next(iter(tests)) if len(tests) == 1 else None
-    return {
-        "source_line": [finding.line or None for finding in found],
-        "field": [finding.field for finding in found],
-        "test_id": [by_line.get(finding.line, only) for finding in found],
-        "severity": [finding.severity for finding in found],
-        "message": [finding.message for finding in found],
     }

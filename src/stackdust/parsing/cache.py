@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Collection
 from pathlib import Path
 
+import chardet
 import polars as pl
 
 from stackdust.archive.durable import aside
@@ -18,7 +19,7 @@ _MOST_FILES = 24
 
 
 def parser_version() -> str:
-    return code_digest("parsing", "schemas")
+    return f"{code_digest('parsing', 'schemas')}-{chardet.__version__}"
 
 
 class ParseCache:

@@ -8,7 +8,10 @@ from fnmatch import fnmatch
 from pathlib import PurePosixPath
 
 from stackdust.archive.inbox import is_stray
+from stackdust.archive.migration import Encodings
 from stackdust.archive.packs import DAMAGE
+from stackdust.parsing.encoding import find_encoding
+from stackdust.parsing.faults import UnreadableError
 from stackdust.parsing.settings import (
     Folder,
     Folders,
@@ -16,10 +19,10 @@ from stackdust.parsing.settings import (
     is_settings,
     settings_text,
 )
-from stackdust.parsing.sheet import Allowance, Sheet, UnreadableError, over_limit
-from stackdust.parsing.text import is_binary, text_sheet
+from stackdust.parsing.sheet import Allowance, Sheet
+from stackdust.parsing.text import text_sheet
 from stackdust.parsing.workbooks import workbook_sheets
-from stackdust.schemas import limits
+from stackdust.schemas import codes, limits
 from stackdust.schemas.toml import TomlError
 
 _ATTACHMENTS = (b"%PDF", b"\xff\xd8\xff", b"\x89PNG", b"GIF8", b"II*\0", b"MM\0*", b"RIFF", b"{\\rtf")
@@ -39,7 +42,7 @@ class Part:
     """Text stands for a kind that holds no records: `attachment`, `settings` or `ignored`."""
     folder: Folder = field(default_factory=Folder)
     role: str = "table"
-    """Finding no records is an error in a `table`, a warning in `text`, and no news in `any` other file."""
+    """Finding no records is reported for a `table` and for `text`, and is no news in `any` other file."""
 
 
 def role_of(path: str, folder: Folder) -> str:
@@ -54,58 +57,63 @@ def role_of(path: str, folder: Folder) -> str:
     return "unsupported" if name.endswith(_UNSUPPORTED_SUFFIXES) else "text" if name.endswith(_TEXT_SUFFIXES) else "any"
 
 
-def open_file(content: bytes, role: str, folder: Folder) -> list[Part]:
-    return _open(content, role, folder, Allowance(), depth=0)
+@dataclass
+class _Opening:
+    """What is shared by all the members of one file."""
+
+    recorded: Encodings
+    allowance: Allowance = field(default_factory=Allowance)
 
 
-def _open(content: bytes, role: str, folder: Folder, allowance: Allowance, depth: int) -> list[Part]:
+def open_file(content: bytes, role: str, folder: Folder, recorded: Encodings) -> list[Part]:
+    return _open(content, role, folder, _Opening(recorded), depth=0)
+
+
+def _open(content: bytes, role: str, folder: Folder, opening: _Opening, depth: int) -> list[Part]:
     try:
-        return list(_parts(content, role, folder, allowance, depth))
+        return [Part(None, role)] if role == "ignored" else list(_parts(content, role, folder, opening, depth))
     except UnreadableError as error:
         return [Part(None, error)]
 
 
-def _parts(content: bytes, role: str, folder: Folder, allowance: Allowance, depth: int) -> Iterator[Part]:
+def _parts(content: bytes, role: str, folder: Folder, opening: _Opening, depth: int) -> Iterator[Part]:
     zipped, compound = content.startswith((b"PK\x03\x04", b"PK\x05\x06")), content.startswith(_OLE)
-    binary = zipped or compound or is_binary(content)
-    if role == "ignored":
-        yield Part(None, "ignored")
-    elif (role == "any" and binary and not zipped and "Workbook".encode("utf-16-le") not in content) or (
+    known_format = zipped or compound or content.startswith(_ATTACHMENTS)
+    encoding = None if known_format else find_encoding(content, folder.settings.encoding, opening.recorded)
+    if (role == "any" and not encoding and not zipped and "Workbook".encode("utf-16-le") not in content) or (
         content.startswith(_ATTACHMENTS) and role in ("any", "text")
     ):
         yield Part(None, "attachment")
     elif len(content) > limits.FILE_BYTES:
-        raise over_limit("the file has", limits.FILE_BYTES // limits.MIB, "MiB")
+        raise UnreadableError(codes.FILE_TOO_LARGE, limit=limits.FILE_BYTES // limits.MIB)
     elif role == "settings":
         try:
             check_settings(settings_text(content))
         except TomlError as error:
-            raise UnreadableError(f"{error}. Correct it; the files under it cannot be read until then.") from None
+            raise UnreadableError(codes.FAULTY_SETTINGS, detail=str(error)) from None
         yield Part(None, "settings")
     elif zipped and role != "unsupported":
-        yield from _zip_parts(content, folder, allowance, depth)
+        yield from _zip_parts(content, folder, opening, depth)
     elif compound:
-        yield from _workbook_parts(content, folder, allowance)
-    elif binary or content.startswith(_ATTACHMENTS):
-        raise UnreadableError(
-            "the file is not text, an xlsx or xls workbook, or a zip file. Copy it again, or save it as CSV or xlsx."
-        )
+        yield from _workbook_parts(content, folder, opening.allowance)
+    elif not encoding:
+        raise UnreadableError(codes.UNSUPPORTED_FORMAT)
     else:
-        sheet = text_sheet(content, folder.settings, allowance)
+        sheet = text_sheet(content, encoding, folder.settings, opening.allowance)
         if not sheet.rows and role != "any":
-            raise UnreadableError("the file is empty. Copy it again, or withdraw it.")
+            raise UnreadableError(codes.EMPTY_FILE)
         yield Part(None, sheet, folder, role)
 
 
 def _workbook_parts(content: bytes, folder: Folder, allowance: Allowance) -> Iterator[Part]:
     sheets = [sheet for sheet in workbook_sheets(content, allowance) if sheet.rows]
     if not sheets:
-        raise UnreadableError("the workbook is empty. Copy it again, or withdraw it.")
+        raise UnreadableError(codes.EMPTY_FILE)
     for sheet in sheets:
         yield Part(sheet.name, sheet, folder)
 
 
-def _zip_parts(content: bytes, folder: Folder, allowance: Allowance, depth: int) -> Iterator[Part]:
+def _zip_parts(content: bytes, folder: Folder, opening: _Opening, depth: int) -> Iterator[Part]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             entries = [entry for entry in archive.infolist() if not entry.is_dir()]
@@ -114,26 +122,23 @@ def _zip_parts(content: bytes, folder: Folder, allowance: Allowance, depth: int)
             if not workbook and names & {"[Content_Types].xml", "mimetype"}:
                 yield Part(None, "attachment")
                 return
-            allowance.unpack([entry.file_size for entry in entries])
+            opening.allowance.unpack([entry.file_size for entry in entries])
             if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
                 raise NotImplementedError("it uses an unusual compression")
             members = [] if workbook else _members(archive, entries)
     except (*DAMAGE, OSError, OverflowError) as error:
-        raise UnreadableError(
-            f"the zip file or workbook cannot be opened ({str(error)[:100]}). "
-            "It is damaged, cut short or has a password; copy or pack it again."
-        ) from None
+        raise UnreadableError(codes.DAMAGED_FILE, detail=str(error)[:100]) from None
     if workbook:
-        yield from _workbook_parts(content, folder, allowance)
+        yield from _workbook_parts(content, folder, opening.allowance)
         return
     if depth >= limits.ZIP_DEPTH:
-        raise over_limit("zip files are nested", limits.ZIP_DEPTH, "deep")
+        raise UnreadableError(codes.NESTED_TOO_DEEP, limit=limits.ZIP_DEPTH)
     if not members:
-        raise UnreadableError("the zip file is empty. Pack it again, or withdraw it.")
+        raise UnreadableError(codes.EMPTY_FILE)
     folders = Folders({name: settings_text(data) for name, data in members if is_settings(name)}, folder)
     for name, data in members:
         inner = folders.over(name)
-        for part in _open(data, role_of(name, inner), inner, allowance, depth + 1):
+        for part in _open(data, role_of(name, inner), inner, opening, depth + 1):
             yield replace(part, name=f"{name}/{part.name}" if part.name else name)
 
 

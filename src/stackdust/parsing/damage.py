@@ -1,16 +1,16 @@
-"""Signs that a text file has been cut short, or that a row's cells have shifted."""
+"""Signs that a text file has been cut short, that a row's cells have shifted, or that a quote swallowed a line."""
 
+from stackdust.parsing.faults import Faults, shortened
 from stackdust.parsing.numerals import is_number
 from stackdust.parsing.settings import Settings
-from stackdust.parsing.sheet import Findings, Sheet, quoted
+from stackdust.parsing.sheet import Sheet
+from stackdust.schemas import codes
 
 _UNSAFE_TO_LOSE = ("rinse_id", "rinse_gain", "filter_condition", "reference_o2")
 """Without one of these a result would still stand, and could be too good."""
 
 
-def refuse_overflow(
-    header: list[str], rows: list[list[str]], sheet: Sheet, body: list[int], findings: Findings
-) -> None:
+def find_shifted_rows(header: list[str], rows: list[list[str]], sheet: Sheet, body: list[int], faults: Faults) -> None:
     """A row longer than its header has been split where it should not be, so its cells have shifted."""
     if header[-1] and max(map(len, rows), default=0) <= len(header):
         return
@@ -21,22 +21,24 @@ def refuse_overflow(
         if spilt or len(row) > len(header):
             split_number = any(a.isdigit() and b.isdigit() for a, b in zip(row, row[1:], strict=False))  # noqa: RUF007
             if any(row[width:]) or (sheet.separator == "," and len(row) > shortest >= len(header) and split_number):
-                findings.error(
+                faults.add(
+                    codes.ROW_TOO_LONG,
                     sheet.lines[index],
                     None,
-                    f"the row has {len(row)} cells and the header {width if spilt else len(header)}. "
-                    f"Put quotation marks around any cell that holds {sheet.separator!r}, such as a decimal comma.",
+                    cells=len(row),
+                    labels=width if spilt else len(header),
+                    separator=sheet.separator,
                 )
 
 
-def refuse_if_cut(
+def find_cut(
     rows: list[list[str]],
     lines: list[int],
     header: int | None,
     body: list[int],
     listed: list[int],
     settings: Settings,
-    findings: Findings,
+    faults: Faults,
 ) -> None:
     """Editors often leave the last line end out, so look for other signs of a cut."""
     last = len(rows) - 1
@@ -52,12 +54,7 @@ def refuse_if_cut(
         cut = last == header or (last in listed and (len(others) < 2 or len(row) < min(map(len, others))))
         name = None if last == header else settings.label(row[0]).name
     if cut:
-        findings.error(
-            lines[last],
-            name,
-            f"the file ends in the middle of a row, at {quoted(row[-1])}: it looks cut short. "
-            "Copy the whole file again; or, if the row is whole, end it with a line break.",
-        )
+        faults.add(codes.CUT_SHORT, lines[last], name, of_sheet=True, text=shortened(row[-1]))
         row[-1] = "-"  # Read as empty, so that half an id names no test.
 
 
@@ -71,3 +68,18 @@ def _is_stump(cell: str, above: list[str], name: str | None) -> bool:
         return False
     *others, own = (len(text.replace(",", ".").partition(".")[2]) for text in (*above, cell))
     return len(cell) < min(map(len, above)) or (len(set(others)) == 1 and own < others[0])
+
+
+def find_swallowed_lines(sheet: Sheet, settings: Settings, faults: Faults) -> dict[int, list[str]]:
+    """Find lines inside quoted cells that look like rows of their own. Return the cells of each."""
+    if not sheet.continued or not sheet.separator:
+        return {}
+    texts, widths = sheet.text.split("\n"), dict(zip(sheet.lines, map(len, sheet.rows), strict=True))
+    swallowed = {}
+    for line, start in sheet.continued.items():
+        cells = [cell.strip(' "') for cell in texts[line - 1].split(sheet.separator)]
+        labelled = len(cells) > 1 and settings.label(cells[0]).name is not None
+        if labelled or (len(cells) >= max(3, 0.6 * widths.get(start, 0)) and any(map(is_number, cells))):
+            faults.add(codes.SWALLOWED_LINE, line, None, other_line=start)
+            swallowed[line] = cells
+    return swallowed

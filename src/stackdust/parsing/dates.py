@@ -3,8 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from functools import lru_cache
+
+from stackdust.parsing.faults import FaultError
+from stackdust.schemas import codes
 
 _MONTH_NAMES = (
     "january jan januar jänner styczeń stycznia sty",
@@ -32,14 +35,15 @@ _DOTTED = re.compile(r"(\d{1,2})\. ?(\d{1,2})\. ?(\d{4}|\d{2})(?: ?r\.?)?")
 _SLASHED = re.compile(r"(\d{1,2})(?:/(\d{1,2})/(\d{4}|\d{2})|-(\d{1,2})-(\d{4}))")
 _DAY_MONTH = re.compile(r"(\d{1,2})(?:st|nd|rd|th)?[-./ ]*([^\W\d]+)[-./, ]*(\d{4}|\d{2})(?: ?r\.?)?")
 _MONTH_DAY = re.compile(r"([^\W\d]+)[-./ ]*(\d{1,2})(?:st|nd|rd|th)?[-,/ ]+(\d{4}|\d{2})")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?", re.ASCII)
-_EXPECTED = "expected a date such as 2018-06-08 or 2018-06-08 14:30"
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T](?!24)\d\d:\d\d(?::\d\d)?)?", re.ASCII)
+MIDNIGHT = time.max
+"""Stands for 24:00, the end of a day."""
 
 Moment = datetime | date | time
 
 
-class DateError(ValueError):
-    """Why a cell is no date, and what to do."""
+def combine(day: date, clock: time) -> datetime:
+    return datetime.combine(day, time()) + timedelta(days=1) if clock == MIDNIGHT else datetime.combine(day, clock)
 
 
 def _split(cell: str) -> tuple[str, time | None]:
@@ -50,10 +54,11 @@ def _split(cell: str) -> tuple[str, time | None]:
     hour, half = int(match["hour"]), match["after"] or match["before"]
     if half and hour <= 12:
         hour = hour % 12 + (12 if half in ("p", "下午") else 0)
+    clock = (hour, int(match["minute"] or 0), int(match["second"] or 0))
     try:
-        return text[: match.start()].strip(" ,"), time(hour, int(match["minute"] or 0), int(match["second"] or 0))
+        return text[: match.start()].strip(" ,"), MIDNIGHT if clock == (24, 0, 0) else time(*clock)
     except ValueError:
-        raise DateError("there is no such time of day; midnight is 00:00") from None
+        raise FaultError(codes.NO_SUCH_DATE) from None
 
 
 def _slashed(text: str) -> tuple[int, int, str] | None:
@@ -67,7 +72,7 @@ def order_shown_by(cells: Iterable[str]) -> str | None:
     for cell in set(cells):
         try:
             parts = _slashed(_split(cell)[0])
-        except DateError:
+        except FaultError:
             continue
         if parts and (parts[0] > 12) != (parts[1] > 12) and max(parts[:2]) <= 31:
             orders.add("dmy" if parts[0] > 12 else "mdy")
@@ -83,16 +88,13 @@ def _year_month_day(text: str, order: str | None) -> tuple[str, int, int]:
     if parts := _slashed(text):
         first, second, year = parts
         if order is None and first != second and max(first, second) <= 12:
-            raise DateError(
-                "it could be day first or month first. Write it year first, as 2018-06-08, "
-                'or set date_order = "dmy" or "mdy" in stackdust.toml'
-            )
+            raise FaultError(codes.AMBIGUOUS_DATE)
         return (year, second, first) if order == "dmy" or (order is None and first > 12) else (year, first, second)
     if (match := _DAY_MONTH.fullmatch(text)) and match[2] in _MONTHS:
         return match[3], _MONTHS[match[2]], int(match[1])
     if (match := _MONTH_DAY.fullmatch(text)) and match[1] in _MONTHS:
         return match[3], _MONTHS[match[1]], int(match[2])
-    raise DateError(_EXPECTED)
+    raise FaultError(codes.NOT_A_DATE)
 
 
 def is_iso(cell: str) -> bool:
@@ -110,19 +112,16 @@ def read_moment(cell: str, order: str | None) -> Moment:
             return clock
         year, month, day = _year_month_day(text, order)
         found = date(int(year) + (2000 if len(year) == 2 else 0), month, day)
-    except DateError:
-        raise
-    except ValueError:
-        told = f" in the order {order}" if order and not is_iso(cell) else ""
-        raise DateError(f"there is no such date{told}; correct it") from None
-    return found if clock is None else datetime.combine(found, clock)
+        return found if clock is None else combine(found, clock)
+    except (ValueError, OverflowError):
+        raise FaultError(codes.NO_SUCH_DATE) from None
 
 
 def is_moment(cell: str) -> bool:
     for order in ("dmy", "mdy"):
         try:
             read_moment(cell, order)
-        except DateError:
+        except FaultError:
             continue
         return True
     return False

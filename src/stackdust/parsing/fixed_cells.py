@@ -2,9 +2,14 @@
 
 from dataclasses import replace
 from fnmatch import fnmatch
+from itertools import count, takewhile
 
+from stackdust.parsing.faults import Faults
 from stackdust.parsing.settings import ADDRESS, Settings
 from stackdust.parsing.sheet import Sheet
+from stackdust.parsing.unused_numbers import find_unused_numbers, is_reading, names_no_record, report_cells
+from stackdust.schemas import codes
+from stackdust.schemas.inputs import FIELDS
 
 
 def _column_index(letters: str) -> int:
@@ -45,3 +50,32 @@ def rearranged(sheet: Sheet, settings: Settings) -> Sheet:
                 rows.append(list(row.values()))
                 lines.append(line)
     return replace(sheet, rows=rows, lines=lines, ends_abruptly=False)
+
+
+def check_unmapped_cells(sheet: Sheet, settings: Settings, faults: Faults) -> None:
+    """List the numbers that the map leaves out, and challenge those that could be further runs, points or items."""
+    rows = dict(zip(sheet.lines, sheet.rows, strict=True))
+    places = {
+        name: [(int(line), _column_index(letters)) for letters, line in ADDRESS.findall(addresses)]
+        for name, addresses in settings.cells.items()
+    }
+    taken = {place for own in places.values() for place in own}
+    if table := settings.table:
+        first, last = map(int, table.rows.split(":"))
+        columns = {name: _column_index(letters) for name, letters in table.columns.items()}
+        taken |= {(line, column) for line in rows if first <= line <= last for column in columns.values()}
+        for start, step in ((last + 1, 1), (first - 1, -1)):
+            further = set()
+            for line in takewhile(lambda line: _continues_table(rows.get(line, []), columns), count(start, step)):
+                further |= {(line, column) for column in columns.values()} - taken
+            if further:
+                report_cells(codes.FURTHER_RECORDS, further, faults)
+                taken |= further
+    find_unused_numbers(rows, {own[0]: name for name, own in places.items()}, faults, taken)
+
+
+def _continues_table(row: list[str], columns: dict[str, int]) -> bool:
+    cells = {name: row[column] if column < len(row) else "" for name, column in columns.items()}
+    readings = [is_reading(text) for name, text in cells.items() if FIELDS[name].type == "number"]
+    named = all(cells[name] for name in ("point", "item_id", "run") if name in cells)
+    return named and 2 * sum(readings) >= len(readings) > 0 and not names_no_record(row)

@@ -1,83 +1,66 @@
 """Finds what a sheet holds: lines of label, value and unit, and a table under a header."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import product, takewhile, zip_longest
+from collections.abc import Iterator
+from itertools import compress, product, takewhile, zip_longest
 
-from stackdust.parsing.damage import refuse_if_cut, refuse_overflow
+from stackdust.parsing.cells import Cells, Layout
+from stackdust.parsing.damage import find_cut, find_shifted_rows
+from stackdust.parsing.faults import Faults
+from stackdust.parsing.kinds import find_kind
 from stackdust.parsing.labels import Label, key_of
 from stackdust.parsing.numerals import is_number
-from stackdust.parsing.rows import LABELLED_CELLS, header_index, is_unit, is_units_row, table_rows, unbracketed
+from stackdust.parsing.rows import header_index, is_unit, is_units_row, table_rows, unbracketed
 from stackdust.parsing.settings import Settings
-from stackdust.parsing.sheet import DASHES, Covered, Faulty, Findings, Number, Sheet, quoted
-from stackdust.schemas import inputs
-from stackdust.schemas.fields import LIST_SEPARATOR, RecordKind
+from stackdust.parsing.sheet import EMPTY, UNCOMPUTED, Covered, Sheet, join_cells
+from stackdust.parsing.unused_numbers import find_unused_numbers
+from stackdust.schemas import codes, inputs
+from stackdust.schemas.fields import LIST_SEPARATOR
 from stackdust.schemas.inputs import FIELDS
 
-_SIGNATURES = (
-    (inputs.WEIGHINGS, {"item_id"}),
-    (inputs.INSTRUMENTS, {"measures"}),
-    (inputs.REPORTED, {"reported"}),
-    (inputs.OPERATING_HOURS, {"operating_hours"}),
-)
-_NAMES_IN = {kind: set(inputs.fields_in_file(kind)) for kind in inputs.FILE_KINDS}
+_NAMING_A_RUN = ("test_id", "site_id", "stack_id", "run", "kind", "method", "purpose", "line", "point", "instruments")
+"""A form may come with these filled in, on rows that nobody uses."""
+_NOTHING = EMPTY | {UNCOMPUTED}
 
 
-@dataclass
-class Cells:
-    """All that stands under, or beside, one label."""
-
-    label: Label
-    label_line: int
-    texts: Sequence[str]
-    lines: Sequence[int]
-    units: Sequence[str] | None = None
-    """A unit for each cell, from the cell after it."""
-
-
-@dataclass
-class Layout:
-    kind: RecordKind | None = None
-    constants: dict[str, Cells] = field(default_factory=dict)
-    columns: dict[str, Cells] = field(default_factory=dict)
-    lines: list[int] = field(default_factory=list)
-    """The line of each row of the table."""
-    unknown: list[Cells] = field(default_factory=list)
-    captured: bool = False
-    """The masses are lines as a balance sent them."""
-
-    def __contains__(self, name: str) -> bool:
-        return name in self.constants or name in self.columns
-
-
-def find_layout(sheet: Sheet, settings: Settings, findings: Findings) -> Layout:
+def find_layout(sheet: Sheet, settings: Settings, faults: Faults) -> Layout:
     rows = _without_margin(sheet.rows)
     header = header_index(rows, settings)
     listed = list(range(len(rows) if header is None else header))
     body: list[int] = []
     if header is not None:
-        body = table_rows(rows, sheet.lines, header, listed, settings, findings)
+        body = table_rows(rows, sheet.lines, header, listed, settings, faults)
     if sheet.ends_abruptly:
-        refuse_if_cut(rows, sheet.lines, header, body, listed, settings, findings)
-    constants = [c for index in listed for c in _constants(rows[index], sheet.lines[index], settings, findings)]
+        find_cut(rows, sheet.lines, header, body, listed, settings, faults)
+    constants = [c for index in listed for c in _constants(rows[index], sheet.lines[index], settings)]
     columns: list[Cells] = []
     layout = Layout()
     if header is not None:
         layout.lines = [sheet.lines[index] for index in body]
         columns = _columns(rows[header], sheet.lines[header], [rows[i] for i in body], layout, settings)
         if sheet.separator:
-            refuse_overflow(rows[header], [rows[i] for i in body], sheet, body, findings)
-    layout.kind = _kind_of({c.label.name for c in columns}, {c.label.name for c in constants})
+            find_shifted_rows(rows[header], [rows[i] for i in body], sheet, body, faults)
+    layout.kind = find_kind(columns, constants)
     if sheet.separator is None and layout.kind is not inputs.RUNS:
         _fill_merged(columns, layout)
     if layout.kind is not inputs.INSTRUMENTS:
         columns = _with_unit_columns(columns)
     if layout.kind is inputs.PERMITS:
         _take_oxygen_as_reference([*constants, *columns])
-    _bind(constants, layout.constants, layout, findings)
-    _bind(columns, layout.columns, layout, findings)
-    _refuse_split_lists(constants, columns, findings)
+    _drop_unused_rows(columns, layout)
+    _bind(constants, layout.constants, layout, faults)
+    _bind(columns, layout.columns, layout, faults)
+    _find_split_lists(constants, columns, faults)
+    if layout.kind and any(is_number(cell) for index in listed for cell in rows[index][2:]):
+        _check_numbers_beside(layout, {sheet.lines[index]: rows[index] for index in listed}, faults)
     return layout
+
+
+def _check_numbers_beside(layout: Layout, rows: dict[int, list[str]], faults: Faults) -> None:
+    """Look at the numbers that follow a field's value on its line."""
+    places = {(cells.label_line, cells.column or 0): name for name, cells in layout.constants.items()}
+    own = {line: rows[line] for (line, _), name in places.items() if FIELDS[name].type == "number"}
+    headings = {line: row for line, row in rows.items() if line not in own and not any(map(is_number, row))}
+    find_unused_numbers(own | headings, places, faults)
 
 
 def _take_oxygen_as_reference(found: list[Cells]) -> None:
@@ -88,14 +71,13 @@ def _take_oxygen_as_reference(found: list[Cells]) -> None:
         oxygen.label = oxygen.label._replace(name="reference_o2")
 
 
-def _refuse_split_lists(constants: list[Cells], columns: list[Cells], findings: Findings) -> None:
+def _find_split_lists(constants: list[Cells], columns: list[Cells], faults: Faults) -> None:
     """A column takes the place of a value above the table, so a list that goes on in the other would lose ids."""
     lists = [[c for c in part if c.label.name and FIELDS[c.label.name].type == "list"] for part in (constants, columns)]
     for above, column in product(*lists):
-        name, filled = above.label.name, not any(DASHES.issuperset(cells.texts) for cells in (above, column))
+        name, filled = above.label.name, not any(EMPTY.issuperset(cells.texts) for cells in (above, column))
         if filled and name == column.label.name and _numbered_apart(above.label, column.label):
-            message = f"{name} is given in the table and on line {above.label_line}. List all its ids in one place."
-            findings.error(column.label_line, name, message)
+            faults.add(codes.LIST_SPLIT, column.label_line, name, other_line=above.label_line)
 
 
 def _fill_merged(columns: list[Cells], layout: Layout) -> None:
@@ -113,8 +95,8 @@ def _without_margin(rows: list[list[str]]) -> list[list[str]]:
     return [row[margin:] for row in rows]
 
 
-def _constants(row: list[str], line: int, settings: Settings, findings: Findings) -> Iterator[Cells]:
-    """A form may set several labels and their values side by side."""
+def _constants(row: list[str], line: int, settings: Settings) -> Iterator[Cells]:
+    """Read a row of labels and their values. A form may set several side by side."""
     first = next(index for index, cell in enumerate(row) if cell)
     starts = [first]
     for index in range(first + 2, len(row) - 1):
@@ -124,12 +106,9 @@ def _constants(row: list[str], line: int, settings: Settings, findings: Findings
         if value[0] in "0123456789+-.<" if FIELDS[name].type == "number" else not row[index - 1]:
             starts.append(index)
     for start, end in zip(starts, [*starts[1:], len(row)], strict=True):
-        own = row[start:end]
-        if cells := _constant(own, line, settings):
+        if cells := _constant(row[start:end], line, settings):
+            cells.column = next((index for index in range(start + 1, end) if row[index]), start)
             yield cells
-            if cells.units and len(own) > LABELLED_CELLS and is_number(own[1]) and is_number(own[LABELLED_CELLS]):
-                message = f"{cells.label.name} has a second value, {quoted(own[LABELLED_CELLS])}, which was not used."
-                findings.warn(line, cells.label.name, message)
 
 
 def _constant(row: list[str], line: int, settings: Settings) -> Cells | None:
@@ -144,10 +123,7 @@ def _constant(row: list[str], line: int, settings: Settings) -> Cells | None:
         return Cells(label, line, rest[:1], [line], [unbracketed(rest[1])])
     following = list(takewhile(lambda cell: cell and cell != "-", rest[1:])) if rest[0] else []
     if following and (kind in ("list", "moment", "day") or label.name == "notes"):
-        faulty = [cell for cell in (rest[0], *following) if isinstance(cell, Faulty)]
-        return Cells(
-            label, line, faulty[:1] or [(", " if kind != "moment" else " ").join([rest[0], *following])], [line]
-        )
+        return Cells(label, line, [join_cells(", " if kind != "moment" else " ", [rest[0], *following])], [line])
     return Cells(label, line, rest[:1], [line])
 
 
@@ -162,7 +138,7 @@ def _columns(header: list[str], line: int, body: list[list[str]], layout: Layout
     transposed = zip_longest(*body, fillvalue="")
     for index, (label, texts) in enumerate(zip_longest(labels, transposed), 1):
         if label and label.text:
-            columns.append(Cells(label, line, texts or ("",) * len(body), layout.lines))
+            columns.append(Cells(label, line, texts or ("",) * len(body), layout.lines, column=index - 1))
         elif texts and any(texts):
             columns.append(Cells(Label(f"column {index}", None, None), line, texts, layout.lines))
     return columns
@@ -182,22 +158,22 @@ def _with_unit_columns(columns: list[Cells]) -> list[Cells]:
     return kept
 
 
-def _kind_of(columns: set[str | None], constants: set[str | None]) -> RecordKind | None:
-    names = (columns | constants) - {None}
-    for kind, signature in _SIGNATURES:
-        if signature <= names and "start" not in names:
-            return kind
-    if {"limit", "rate_limit"} & columns and "run" not in names:
-        return inputs.PERMITS
-    if len(names) < 2 and not names & {"test_id", "stack_id"}:
-        return None
-    # Of kinds that fit equally well, the one with the fewest fields fits best.
-    best = max(_NAMES_IN, key=lambda kind: (len(names & _NAMES_IN[kind]), kind is inputs.STACKS))
-    return best if names - {"date", "time", "notes", "unit", "year", "revision"} else None
+def _drop_unused_rows(columns: list[Cells], layout: Layout) -> None:
+    """Pass over rows that are only numbered or named, and give no field a value."""
+    naming = _NAMING_A_RUN if layout.kind is inputs.RUNS else ()
+    fields = inputs.fields_in_file(layout.kind) if layout.kind else {}
+    telling = [cells.texts for cells in columns if cells.label.name in fields and cells.label.name not in naming]
+    unused = list(map(_NOTHING.issuperset, zip(*telling, strict=True)))
+    if any(unused):
+        used = [not row for row in unused]
+        layout.lines[:] = compress(layout.lines, used)
+        for cells in columns:
+            cells.texts = list(compress(cells.texts, used))
+            cells.units = cells.units and list(compress(cells.units, used))
 
 
-def _bind(found: list[Cells], target: dict[str, Cells], layout: Layout, findings: Findings) -> None:
-    known = _NAMES_IN[layout.kind] if layout.kind else set()
+def _bind(found: list[Cells], target: dict[str, Cells], layout: Layout, faults: Faults) -> None:
+    known = inputs.fields_in_file(layout.kind) if layout.kind else {}
     for cells in found:
         name = cells.label.name
         if name is None or name not in known:
@@ -206,12 +182,13 @@ def _bind(found: list[Cells], target: dict[str, Cells], layout: Layout, findings
             target[name] = cells
         elif FIELDS[name].type == "list" and _numbered_apart(target[name].label, cells.label):
             pairs = zip(target[name].texts, cells.texts, strict=True)
-            target[name].texts = [_listed(*pair) for pair in pairs]
+            target[name].texts = [
+                join_cells(LIST_SEPARATOR, (cell for cell in pair if cell not in EMPTY)) for pair in pairs
+            ]
         elif any(cells.texts) and _said(cells) != _said(target[name]):
             first = target[name]
-            where = f"line {first.label_line}" if first.label_line != cells.label_line else quoted(first.label.text)
-            findings.error(
-                cells.label_line, name, f"{name} is given twice, differently (also by {where}); keep one of them."
+            faults.add(
+                codes.FIELD_GIVEN_TWICE, cells.label_line, name, label=first.label.text, other_line=first.label_line
             )
 
 
@@ -219,13 +196,6 @@ def _numbered_apart(first: Label, second: Label) -> bool:
     """As `filter_id` and `filter_id_2` are."""
     ends = {key_of(label.text)[-1] for label in (first, second)}
     return len(ends) == 2 and any(map(str.isdigit, ends))
-
-
-def _listed(first: str, second: str) -> str:
-    """A faulty cell stays as it is, to be refused."""
-    cells = [cell for cell in (first, second) if cell not in DASHES]
-    shown = (cell + cell.suffix if isinstance(cell, Number) else cell for cell in cells)
-    return next((cell for cell in cells if isinstance(cell, Faulty)), LIST_SEPARATOR.join(shown))
 
 
 def _said(cells: Cells) -> object:

@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from stackdust.parsing.faults import FaultError
+from stackdust.schemas import codes
+
 _QUANTITY = re.compile(
     r"(?P<below>[<≤]=?)?\s*(?P<sign>[+\-−–]?)\s*"
     r"(?P<digits>[0-9]{1,3}(?:[ '’][0-9]{3})+(?![0-9])(?:[.,][0-9]+)?|[0-9][0-9.,]*|[.,][0-9]+)"
@@ -25,10 +28,6 @@ class Written(NamedTuple):
     digits: str
     exponent: str
     unit: str
-
-
-class AmbiguousError(ValueError):
-    """The mark in a number could be a decimal mark or group thousands."""
 
 
 def take_apart(cell: str) -> Written | None:
@@ -75,7 +74,7 @@ class Notation:
         return cls(decimals.pop(), groups.pop() if groups else None)
 
     def value(self, written: Written, possible: Callable[[float], bool]) -> float:
-        """The number. Raises `ValueError` for what is none, and `AmbiguousError` rather than guess."""
+        """Read the number. A mark that could be a decimal mark or group thousands is a fault, and is not guessed."""
         digits = written.digits
 
         def read(decimal: str) -> float:
@@ -89,13 +88,13 @@ class Notation:
             if mark == self.decimal:
                 return readings[0]
             if possible(readings[0]) and possible(readings[1]):
-                raise AmbiguousError(f"{readings[0]:g} or {readings[1]:g}")
+                raise FaultError(codes.AMBIGUOUS_NUMBER, first=readings[0], second=readings[1])
             return readings[1] if possible(readings[1]) else readings[0]
         if _DECIMAL.fullmatch(digits):
             return read("," if "," in digits else ".")
         if grouped := _GROUPED.fullmatch(digits):
             return read(_other(grouped[1]))
-        raise ValueError(digits)
+        raise FaultError(codes.NOT_A_NUMBER)
 
 
 def _other(mark: str) -> str:

@@ -8,6 +8,7 @@ import polars as pl
 
 from stackdust.archive.layout import now
 from stackdust.archive.ledger import FileVersion, Ledger, Skipped
+from stackdust.archive.migration import read_encodings
 from stackdust.parsing.batch import File, parse_batch, parse_id_of
 from stackdust.parsing.cache import ParseCache
 from stackdust.parsing.containers import role_of
@@ -56,7 +57,7 @@ def _catalogue(
 
 
 def parse_archive(ledger: Ledger, progress: Progress | None = None, mapper: Mapper | None = None) -> ParsedFiles:
-    """Read what has not been read under today's settings and reader, and take the rest from the cache."""
+    """Parse what has not been parsed under today's settings and parser, and take the rest from the cache."""
     in_force = {v.path: v.sha256 for v in ledger.versions if is_settings(v.path) and v not in ledger.withdrawn}
     texts = {sha256: settings_text(content) for sha256, content in ledger.blobs(set(in_force.values()), limits.MIB)}
     files, wanted = _catalogue(ledger.versions, ledger.withdrawn, {p: texts[sha] for p, sha in in_force.items()})
@@ -65,8 +66,9 @@ def parse_archive(ledger: Ledger, progress: Progress | None = None, mapper: Mapp
     missing: dict[str, list[int]] = {}
     for parse_id in sorted(wanted.keys() - set(cached["sheets"]["parse_id"])):
         missing.setdefault(wanted[parse_id][0], []).append(parse_id)
+    encodings = read_encodings(ledger) if missing else {}
     to_read = (
-        File(parse_id, content, *wanted[parse_id][1:])
+        File(parse_id, content, *wanted[parse_id][1:], encodings.get(sha256))
         for sha256, content in ledger.blobs(missing, at_most=limits.FILE_BYTES + 1)
         for parse_id in missing[sha256]
     )

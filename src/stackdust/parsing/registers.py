@@ -1,12 +1,14 @@
 """The registers: a row per stack, permit, calibration, year of operation or reported figure."""
 
+from stackdust.parsing.faults import shortened
 from stackdust.parsing.numerals import take_apart
+from stackdust.parsing.quantities import NotDetected, list_units
 from stackdust.parsing.runs import Columns
-from stackdust.parsing.sheet import Number, quoted
-from stackdust.parsing.values import NotDetected, Values
-from stackdust.schemas import inputs
-from stackdust.schemas.fields import RecordKind
-from stackdust.schemas.units import find_unit, linear, units_of
+from stackdust.parsing.sheet import Number
+from stackdust.parsing.values import Values
+from stackdust.schemas import codes, inputs
+from stackdust.schemas.fields import LIST_SEPARATOR, RecordKind
+from stackdust.schemas.units import find_unit, linear
 
 
 def read_register(values: Values, kind: RecordKind) -> dict[str, Columns]:
@@ -17,11 +19,18 @@ def read_register(values: Values, kind: RecordKind) -> dict[str, Columns]:
     columns["source_line"] = values.record_lines
     if kind is inputs.PERMITS:
         _apply_limit_units(values, columns)
+        columns["lifted"] = [_list_lifted(values, row) for row in range(count)]
+        columns["pollutant"] = [None] * count  # Only rows for dust are left, however they spell it.
     elif kind is inputs.INSTRUMENTS:
         _convert_uncertainties(values, columns)
     elif kind is inputs.REPORTED and "reported" in values.layout:
         _keep_printed_digits(values, columns)
     return {kind.name: columns}
+
+
+def _list_lifted(values: Values, row: int) -> str | None:
+    lifted = (name for name in inputs.LASTING_CONDITIONS if values.is_lifted(name, values.layout.text_of(name, row)))
+    return LIST_SEPARATOR.join(lifted) or None
 
 
 def _apply_limit_units(values: Values, columns: Columns) -> None:
@@ -33,8 +42,7 @@ def _apply_limit_units(values: Values, columns: Columns) -> None:
         for row, unit in enumerate(units):
             if unit and unit.dry_standard:
                 if columns["basis"][row] == "wet":
-                    message = f"basis is wet, but a limit in {unit.symbol} is for dry gas. Correct one of them"
-                    values.error(values.record_lines[row], "basis", message)
+                    values.faults.add(codes.WET_BASIS_IN_DRY_UNIT, values.record_lines[row], "basis", unit=unit.symbol)
                 columns["basis"][row] = "dry"
                 if columns["reference_temperature_c"][row] is None:
                     columns["reference_temperature_c"][row] = inputs.DRY_STANDARD_TEMPERATURE_C
@@ -54,9 +62,14 @@ def _convert_uncertainties(values: Values, columns: Columns) -> None:
             for column in stated:
                 columns[column][row] *= linear(unit, measured.stored_unit)[0]
         elif stated or spelling:
-            examples = ", ".join(u.symbol for u in units_of(measured.dimension)[:4])
-            found = quoted(spelling) if spelling else "empty"
-            values.error(line, "unit", f"unit is {found}; expected a unit of {measured.name}, such as {examples}")
+            values.faults.add(
+                codes.INSTRUMENT_UNIT,
+                line,
+                "unit",
+                unit=shortened(spelling or ""),
+                measures=measured.name,
+                examples=list_units(measured),
+            )
 
 
 def _keep_printed_digits(values: Values, columns: Columns) -> None:

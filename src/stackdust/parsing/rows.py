@@ -3,11 +3,13 @@
 import re
 from collections.abc import Sequence
 
-from stackdust.parsing.dates import is_iso
+from stackdust.parsing.dates import is_iso, is_moment
+from stackdust.parsing.faults import Faults
 from stackdust.parsing.labels import Label, key_of
 from stackdust.parsing.numerals import is_number
 from stackdust.parsing.settings import Settings
-from stackdust.parsing.sheet import DASHES, Findings
+from stackdust.parsing.sheet import EMPTY
+from stackdust.schemas import codes
 from stackdust.schemas.inputs import FIELDS, RUNS
 from stackdust.schemas.units import UNITS, find_unit
 
@@ -17,16 +19,22 @@ _SUMMARY_WORDS = {
     *("mittel", "mittelwert", "durchschnitt", "summe", "gesamt", "średnia", "suma", "razem"),
     *("平均", "平均值", "合计", "总计"),
 }
+_TO_SIGN = re.compile(
+    r"(?:sign(?:ed|ature|\W?off)|(?:checked|approved|reviewed|prepared|verified|authori[sz]ed|witnessed)"
+    r"|\w+ by|operator|technician|analyst|reviewer|supervisor|name|unterschrift|podpis|firma|签名|签字|审核)"
+    r"(?: by)?(?:\s*[:：(_.].*|\s+\D+)?$",
+    re.IGNORECASE,
+)
 _DIMENSIONS = {unit.dimension for unit in UNITS} - {"number"}
 _ID = re.compile(r"[^\d]*\d.*|")
 _LONGEST_SYMBOL = 5
-LABELLED_CELLS = 3
+_LABELLED_CELLS = 3
 """A label, its value and its unit."""
 
 
 def _is_field_line(rows: list[list[str]], index: int, settings: Settings) -> bool:
     """`rinse_id,POST` is a label and its value, though the value spells a field too. A header has rows under it."""
-    first, *values = settings.labels([cell for cell in rows[index] if cell not in DASHES])
+    first, *values = settings.labels([cell for cell in rows[index] if cell not in EMPTY])
     field = RUNS.by_name.get(first.name or "")
     if not field or field.type == "number" or any(value.unit for value in values):
         return False
@@ -71,7 +79,7 @@ def header_index(rows: list[list[str]], settings: Settings) -> int | None:
 
 
 def table_rows(
-    rows: list[list[str]], lines: list[int], header: int, listed: list[int], settings: Settings, findings: Findings
+    rows: list[list[str]], lines: list[int], header: int, listed: list[int], settings: Settings, faults: Faults
 ) -> list[int]:
     """The table's own rows. Labelled lines below it join `listed`; repeated headers and summaries drop out."""
     names = [label.name for label in settings.labels(rows[header])]
@@ -85,7 +93,7 @@ def table_rows(
     for index in below:
         row = rows[index]
         first = row[0] or next(cell for cell in row if cell)
-        if (first.startswith("#") and not any(row[1:])) or DASHES.issuperset(row):
+        if (first.startswith("#") and not any(row[1:])) or EMPTY.issuperset(row) or _is_line_to_sign(row, settings):
             continue
         if index == header + 1 and is_units_row(row, settings.labels(rows[header])):
             body.append(index)  # `min` is a unit here, and no summary.
@@ -95,8 +103,7 @@ def table_rows(
             if not _is_header(row, settings) or _is_field_line(rows, index, settings):
                 listed.append(index)
             elif [settings.label(c) for c in row if c] != [settings.label(c) for c in rows[header] if c]:
-                message = "a second table starts here; a file or sheet holds one. Move it to its own."
-                findings.error(lines[index], None, message)
+                faults.add(codes.SECOND_TABLE, lines[index], None)
                 break
         elif not _is_summary(row, first, keys, of_register):
             body.append(index)
@@ -105,16 +112,26 @@ def table_rows(
     return body
 
 
+def _is_line_to_sign(row: list[str], settings: Settings) -> bool:
+    """Tell whether a row asks for a name or a signature, and holds no reading."""
+    if not any(map(_TO_SIGN.match, row)) or sum(is_number(cell) and not is_moment(cell) for cell in row) > 1:
+        return False
+    first = next(filter(None, row))
+    return bool(_TO_SIGN.match(first)) or settings.label(first).name in ("date", "time")
+
+
 def _is_all_data(rows: list[list[str]], keys: list[int], settings: Settings) -> bool:
     """A quick look at the distinct words that open rows or name them: none is a label, a summary or a note."""
     if len(rows) < 2 or min(map(len, rows)) <= max(keys, default=0) or sum(map(bool, rows[-1])) < 2:
         return False
     firsts = {row[0] or next(filter(None, row)) for row in rows}
     words = firsts.union(*({row[index] for row in rows} for index in keys))
-    if any(map(_names_a_summary, words)):
+    if any(map(names_a_summary, words)) or any(_is_line_to_sign(row, settings) for row in rows[-3:]):
+        return False
+    if any(_TO_SIGN.match(first) for first in firsts if first[0].isalpha()):
         return False
     return not any(
-        first[0] == "#" or first in DASHES or (first[0].isalpha() and settings.label(first).name) for first in firsts
+        first[0] == "#" or first in EMPTY or (first[0].isalpha() and settings.label(first).name) for first in firsts
     )
 
 
@@ -124,12 +141,12 @@ def _is_label_below(row: list[str], label: Label, first_column: str | None, widt
     labels = len({settings.label(cell).name for cell in row} - {None})
     if labels > min(2, width - 1) and 2 * labels >= filled:
         return True  # A header.
-    if label.name == first_column or filled > LABELLED_CELLS + 1:
+    if label.name == first_column or filled > _LABELLED_CELLS + 1:
         return False
     if first_column in ("site_id", "stack_id", "instrument_id") and filled > 2 and label.name != "notes":
         return FIELDS[label.name or ""].type == "number" and is_number(row[1])
     return len(key_of(label.text)) > _LONGEST_SYMBOL or (
-        filled <= LABELLED_CELLS < width and label.name != "meter_factor"
+        filled <= _LABELLED_CELLS < width and label.name != "meter_factor"
     )
 
 
@@ -140,10 +157,10 @@ def _is_summary(row: list[str], first: str, keys: list[int], of_register: bool) 
     cells = [row[i] for i in keys if i < len(row) and row[i]]
     if not cells or not any(cell[:1].isalpha() or is_iso(cell) for cell in row if cell != first):
         cells.append(first)
-    return any(len(cell) > 1 and cell[0].isalpha() and _names_a_summary(cell) for cell in cells)
+    return any(len(cell) > 1 and cell[0].isalpha() and names_a_summary(cell) for cell in cells)
 
 
-def _names_a_summary(cell: str) -> bool:
+def names_a_summary(cell: str) -> bool:
     if len(cell) < 2 or _ID.fullmatch(cell):
         return False
     return not _SUMMARY_WORDS.isdisjoint(map(key_of, (cell, *re.split(r"\W+", cell))))

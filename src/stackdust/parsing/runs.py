@@ -5,9 +5,11 @@ from datetime import date, datetime, time, timedelta
 from itertools import chain, pairwise
 from typing import Any
 
-from stackdust.parsing.dates import as_datetime
+from stackdust.parsing.dates import as_datetime, combine
 from stackdust.parsing.labels import key_of
-from stackdust.parsing.values import NotDetected, Values
+from stackdust.parsing.quantities import NotDetected
+from stackdust.parsing.values import Values
+from stackdust.schemas import codes
 from stackdust.schemas.fields import LIST_SEPARATOR
 from stackdust.schemas.inputs import NON_DETECTS, POINTS, RUNS
 
@@ -32,12 +34,15 @@ def read_runs(values: Values) -> dict[str, Columns]:
     per_point = [name for name in table if name in _PER_POINT]
     points: Columns = {name: [] for name in ("source_line", "run_line", *per_point)}
     runs = []
+    values.record_of_line = {}
     for rows in _groups(values, table, field_sheet):
         line = values.record_lines[0] if not table else layout.lines[rows[0]] if rows else 0
         if field_sheet:
             line = min(
                 (layout.constants[name].label_line for name in above if layout.constants[name].label_line), default=line
             )
+        else:
+            values.record_of_line.update((layout.lines[row], line) for row in rows)
         run, lines = dict(above), {name: layout.constants[name].label_line for name in above}
         has_points = bool(rows) and (
             field_sheet or len(rows) > 1 or table.get("point", [None] * (rows[0] + 1))[rows[0]] is not None
@@ -113,10 +118,9 @@ def _gather(
             value = LIST_SEPARATOR.join(dict.fromkeys(filter(None, (run.get(name), *cells))))
         elif not first_only and cells.count(value) + empty < count:
             other = next(i for i, cell in enumerate(cells) if cell is not None and cell != value)
-            message = f"{name} differs from line {line}, of the same run; a run has one value. Correct it"
-            values.error(values.layout.lines[rows[other]], name, message)
+            values.faults.add(codes.DIFFERS_WITHIN_RUN, values.layout.lines[rows[other]], name, other_line=line)
         elif field_sheet and run.get(name, value) != value:
-            values.error(line, name, f"{name} differs from line {lines[name]}; a run has one value. Correct it")
+            values.faults.add(codes.DIFFERS_WITHIN_RUN, line, name, other_line=lines[name])
         run[name], lines[name] = value, line
     return own
 
@@ -125,7 +129,7 @@ def _complete_points(values: Values, own: Columns, point_lines: list[int], run: 
     if "point" in values.layout.columns:
         for line, point in zip(point_lines, own.get("point") or [None] * len(point_lines), strict=True):
             if point is None and (line, "point") not in values.faulty:
-                values.error(line, "point", "point is empty. Name the point, or remove the row if it is a summary")
+                values.faults.add(codes.UNNAMED_POINT, line, "point")
     if None in (ports := own.get("line", ())):
         for index in range(1, len(ports)):
             own["line"][index] = ports[index] or ports[index - 1]
@@ -136,12 +140,11 @@ def _complete_points(values: Values, own: Columns, point_lines: list[int], run: 
         ]
         for (before, _), (after, line) in pairwise(pair for pair in readings if pair[0] is not None):
             if after < before:
-                values.error(line, "meter_reading", "meter_reading is below the one before it; a meter only counts up")
+                values.faults.add(codes.METER_COUNTS_DOWN, line, "meter_reading")
         if "meter_end" not in run and "meter_volume" not in run:
             run["meter_end"], lines["meter_end"] = readings[-1]
             if readings[-1][0] is None:
-                message = "meter_reading is empty at the last point, so the volume is not known. Enter it"
-                values.error(point_lines[-1], "meter_reading", message)
+                values.faults.add(codes.LAST_METER_READING_MISSING, point_lines[-1], "meter_reading")
 
 
 def _record(values: Values, run: Row, lines: dict[str, int], line: int) -> Row:
@@ -149,27 +152,35 @@ def _record(values: Values, run: Row, lines: dict[str, int], line: int) -> Row:
     record: Row = {"source_line": line}
     for name, column in NON_DETECTS.items():
         if isinstance(run.get(name), NotDetected):
-            record[column] = float(run.pop(name))
+            record[column] = float(run.pop(name)) or run.get("mass_lod") or _find_detection_limit(values, run)
+            if not record[column]:
+                values.faults.add(codes.NON_DETECT_WITHOUT_LIMIT, lines[name], name)
     if "silica_gain" in run and "water_mass" in run:
         water = values.layout.columns.get("water_mass") or values.layout.constants["water_mass"]
         if key_of(water.label.text) == "vlc":
             del run["silica_gain"]  # Vlc includes it.
     if "rinse_id" in run and "filter_id" in run:
         for item in set(run["filter_id"].split(LIST_SEPARATOR)) & set(run["rinse_id"].split(LIST_SEPARATOR)):
-            values.error(lines["rinse_id"], "rinse_id", f"{item} is both filter and rinse; give each item its own id")
+            values.faults.add(codes.FILTER_IS_RINSE, lines["rinse_id"], "rinse_id", item=item)
     record |= {_COLUMN_OF[name]: value for name, value in run.items() if name in _COLUMN_OF}
     if len({line, *lines.values()}) > 1:
         record["field_lines"] = json.dumps(lines)
     return record
 
 
+def _find_detection_limit(values: Values, run: Row) -> float | None:
+    """Return the highest detection limit that the sheet states for the run's test."""
+    stated = zip(values.filled("test_id"), values.filled("mass_lod"), strict=True)
+    return max((limit for test, limit in stated if limit and test == run.get("test_id")), default=None)
+
+
 def _resolve_times(values: Values, run: Row, lines: dict[str, int]) -> None:
     start, end, day = run.pop("start", None), run.pop("end", None), run.pop("date", None)
     if isinstance(start, time) and day is None:
-        values.error(lines["start"], "start", f"start is {start:%H:%M}, with no day. Write the date too")
+        values.faults.add(codes.TIME_WITHOUT_DAY, lines["start"], "start", clock=f"{start:%H:%M}")
         return
     if isinstance(start, time):
-        start = datetime.combine(day, start)
+        start = combine(day, start)
     if not isinstance(start, date):
         return
     run["start"] = as_datetime(start)
@@ -177,9 +188,9 @@ def _resolve_times(values: Values, run: Row, lines: dict[str, int]) -> None:
         if not isinstance(start, datetime) and not isinstance(end, datetime | time):
             return  # Two bare dates say nothing of the sampling time.
         name = "end" if isinstance(start, datetime) else "start"
-        values.error(lines[name], name, f"{name} has no time of day, but the other end of the run has. Write both")
+        values.faults.add(codes.DAY_WITHOUT_TIME, lines[name], name)
     elif isinstance(end, time):
-        same_day = datetime.combine(run["start"], end)
+        same_day = combine(run["start"], end)
         run["end"] = same_day if same_day >= run["start"] else same_day + timedelta(days=1)
     elif end is not None:
         run["end"] = end

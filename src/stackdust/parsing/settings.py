@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator
 
+from stackdust.parsing.encoding import detect_encoding
 from stackdust.parsing.labels import Label, field_named, key_of, nearest_field, read_label
 from stackdust.schemas.toml import Table, TomlError, parse_toml, validated
 
@@ -27,8 +28,8 @@ def _field(text: str) -> str:
 
 def _encoding(name: str) -> str:
     try:
-        b"ab\xe9 ".decode(name, "replace")
-    except (LookupError, ValueError):
+        detect_encoding(b"", name)
+    except ValueError:
         raise ValueError(f"{name!r} is not an encoding; use a name such as cp1250 or gbk") from None
     return name
 
@@ -77,6 +78,8 @@ class Settings(Table):
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     date_order: Annotated[Literal["dmy", "mdy"] | None, BeforeValidator(_date_order)] = None
     decimal: Literal[".", ","] | None = None
+    hidden_cells: Literal["use", "skip"] | None = None
+    struck_cells: Literal["use", "skip"] | None = None
     missing: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
     ignore: list[str] = []  # noqa: RUF012
     columns: dict[str, Annotated[str, AfterValidator(lambda name: name and _field(name))]] = {}  # noqa: RUF012
@@ -119,8 +122,8 @@ class Folder:
         return _merged(self.files)[0]
 
     @cached_property
-    def fault(self) -> str | None:
-        """Why nothing here can be trusted to read correctly."""
+    def fault(self) -> tuple[str, str] | None:
+        """The path of a faulty settings file above, and what is wrong with it."""
         return _merged(self.files)[1]
 
 
@@ -129,8 +132,8 @@ def is_settings(path: str) -> bool:
 
 
 def settings_text(content: bytes) -> str:
-    utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-    return content.decode("utf-16" if utf16 else "utf-8-sig", "replace")
+    """Decode a settings file. One that is not Unicode gets replacement characters, which `check_settings` refuses."""
+    return content.decode(detect_encoding(content, "utf-8") or "utf-8", "replace")
 
 
 class Folders:
@@ -158,14 +161,14 @@ def check_settings(text: str) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=256)
-def _merged(files: tuple[tuple[str, str], ...]) -> tuple[Settings, str | None]:
+def _merged(files: tuple[tuple[str, str], ...]) -> tuple[Settings, tuple[str, str] | None]:
     merged: dict[str, Any] = {}
     fault = None
     for path, text in files:
         try:
             own = check_settings(text)
         except TomlError as error:
-            fault = f"it cannot be read while {path} is faulty ({error}). Correct that file."
+            fault = (path, str(error))
             continue
         for key, value in own.items():
             inherited = merged.get(key, {}) if key in ("columns", "values", "units", "defaults") else None

@@ -1,15 +1,27 @@
 """A grid of cells, whether it came from a text file or from a sheet of a workbook."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal
 
-from stackdust.schemas import limits
+from stackdust.parsing.faults import UnreadableError
+from stackdust.schemas import codes, limits
 
-DASHES = frozenset(("", "-", "–", "—", "--"))
+EMPTY = frozenset(("", "-", "–", "—", "−", "--", "---", "——", "n/a", "N/A", "N/a", "n.a.", "N.A.", "n.a", "N.A"))
 """Ways to write an empty cell."""
+UNCOMPUTED = "(a formula with no stored value)"
+"""The text of a workbook's formula that was never computed."""
+
+Mark = Literal["hidden", "struck"]
 
 
-class Number(str):
+class Cell(str):
+    """A workbook's cell with more to it than its text."""
+
+    mark: Mark | None = None
+
+
+class Number(Cell):
     """A workbook's numeric cell. As text it is what the cell displays."""
 
     value: float
@@ -34,22 +46,28 @@ class Covered(str):
         return cell
 
 
-class Faulty(str):
-    """A workbook's error cell, or a formula with no stored value. As text it says which."""
+class Faulty(Cell):
+    """A workbook's error cell, such as `#REF!`, or a formula that is `UNCOMPUTED`."""
 
 
-class UnreadableError(Exception):
-    """The bytes do not make a sheet. The message says why and what to do."""
-
-    def __init__(self, message: str, line: int | None = None, text: str = "") -> None:
-        super().__init__(message)
-        self.line = line
-        self.text = text
-        """What could be made out, in which ids may be looked for."""
+def mark_of(text: str) -> Mark | None:
+    return text.mark if isinstance(text, Cell) else None
 
 
-def over_limit(what: str, limit: int, unit: str, line: int | None = None) -> UnreadableError:
-    return UnreadableError(f"{what} more than {limit:,} {unit}, which is the limit. Split it up.", line)
+def marked(text: str, mark: Mark | None) -> str:
+    if not mark or not text:
+        return text
+    cell = text if isinstance(text, Cell) else Cell(text)
+    cell.mark = mark
+    return cell
+
+
+def join_cells(separator: str, cells: Iterable[str]) -> str:
+    """Join cells into one that keeps any of their marks. A faulty cell is returned as it is, to be rejected."""
+    parts = list(cells)
+    shown = (cell + cell.suffix if isinstance(cell, Number) else cell for cell in parts)
+    joined = marked(separator.join(shown), next(filter(None, map(mark_of, parts)), None))
+    return next((cell for cell in parts if isinstance(cell, Faulty)), joined)
 
 
 @dataclass
@@ -64,14 +82,21 @@ class Allowance:
         self.members -= len(sizes)
         self.unpacked -= sum(sizes)
         if self.members < 0:
-            raise over_limit("the file holds", limits.MEMBERS, "members")
+            raise UnreadableError(codes.TOO_MANY_MEMBERS, limit=limits.MEMBERS)
         if self.unpacked < 0:
-            raise over_limit("the file unpacks to", limits.UNPACKED_BYTES // limits.MIB, "MiB")
+            raise UnreadableError(codes.UNPACKS_TOO_LARGE, limit=limits.UNPACKED_BYTES // limits.MIB)
 
     def take_cells(self, count: int) -> None:
         self.cells -= count
         if self.cells < 0:
-            raise over_limit("the file has", limits.CELLS, "cells")
+            raise UnreadableError(codes.TOO_MANY_CELLS, limit=limits.CELLS)
+
+
+def require_within_limits(row: list[str], line: int) -> None:
+    if any(row[limits.COLUMNS :]):
+        raise UnreadableError(codes.TOO_MANY_COLUMNS, line, limit=limits.COLUMNS)
+    if max(map(len, row)) > limits.CELL_LENGTH:
+        raise UnreadableError(codes.CELL_TOO_LONG, line, limit=limits.CELL_LENGTH)
 
 
 @dataclass
@@ -88,32 +113,5 @@ class Sheet:
     ends_abruptly: bool = False
     """The last line has no line end."""
     assumed_encoding: str | None = None
-
-
-class Finding(NamedTuple):
-    line: int | None
-    field: str | None
-    severity: str
-    message: str
-
-
-@dataclass
-class Findings:
-    """What is wrong with one sheet. Any error refuses it."""
-
-    found: dict[Finding, None] = field(default_factory=dict)
-    refused: bool = False
-
-    def error(self, line: int | None, name: str | None, message: str) -> None:
-        if not self.refused or len(self.found) < limits.PROBLEMS_PER_SHEET:
-            self.found[Finding(line, name, "error", message)] = None
-        self.refused = True
-
-    def warn(self, line: int | None, name: str | None, message: str) -> None:
-        if len(self.found) < limits.PROBLEMS_PER_SHEET:
-            self.found[Finding(line, name, "warning", message)] = None
-
-
-def quoted(text: str) -> str:
-    """A cell's text, short enough for a message."""
-    return repr(str(text) if len(text) <= 60 else text[:57] + "...")
+    continued: dict[int, int] = field(default_factory=dict)
+    """Each line that lies inside a quoted cell, and the line on which its row starts."""

@@ -5,17 +5,20 @@ from typing import Any
 
 import polars as pl
 
+from stackdust.parsing.faults import Faults
 from stackdust.parsing.files import ParsedSheet
+from stackdust.schemas import codes
 from stackdust.schemas.fields import Field, RecordKind
+from stackdust.schemas.records import WHOLE_SHEET
 from stackdust.schemas.units import Unit, convert, units_of
 
 
 def validate(kind: RecordKind, frame: pl.DataFrame, parsed_sheets: dict[int, ParsedSheet]) -> None:
-    """Add an error to the findings of each sheet that has an impossible row in the frame."""
+    """Add a finding to its own sheet for each impossible row of the frame."""
     from pandera.config import ValidationDepth, config_context
     from pandera.errors import SchemaErrors
 
-    from stackdust.schemas.validation import OUT_OF_BOUNDS, REQUIRED, pandera_schema
+    from stackdust.schemas.validation import pandera_schema
 
     if frame.is_empty():
         return
@@ -28,27 +31,31 @@ def validate(kind: RecordKind, frame: pl.DataFrame, parsed_sheets: dict[int, Par
     else:
         return
     fields = {field.column: field for field in kind.stored}
-    misread = {
-        sheet_id: set(r.values.faulty) for sheet_id, r in parsed_sheets.items() if r.values and r.findings.refused
+    # A cell that could not be read is empty here. What follows from that is not reported again.
+    explained = {
+        (sheet_id, _record_of(parsed, fault.line))
+        for sheet_id, parsed in parsed_sheets.items()
+        for fault in parsed.faults.found
+        if fault.rejects
     }
-    reported = set()
-    for index, column, check in sorted(failures.iter_rows(), key=lambda failure: failure[2] != OUT_OF_BOUNDS):
+    out_of_range = set()
+    for index, column, code in sorted(failures.iter_rows(), key=lambda failure: failure[2] != codes.OUT_OF_RANGE.code):
         row, field = frame.row(index, named=True), fields[column]
         parsed = parsed_sheets[row["sheet_id"]]
         assert parsed.values is not None
         name = row["stage"] if field.name == "mass" and "mass" not in parsed.values.layout else field.name
         line = _line_of(name, row, parsed)
-        if row["sheet_id"] in misread and check != OUT_OF_BOUNDS:
-            continue  # An empty value here is the echo of a fault that has been reported.
-        if check == OUT_OF_BOUNDS:
-            reported.add(index)
+        records = {(row["sheet_id"], record) for record in (WHOLE_SHEET, _record_of(parsed, line))}
+        if code == codes.OUT_OF_RANGE.code:
+            out_of_range.add(index)
             unit = parsed.values.unit_of(name, row["source_line"]) if field.unit else None
-            message = _out_of_bounds(name, field, row[column], unit or field.stored_unit)
-        elif index in reported:
-            continue
-        else:
-            message = f"{name} is empty; every row of {kind.title.lower()} needs it." if check == REQUIRED else check
-        parsed.findings.error(line, name, message)
+            _report_out_of_range(parsed.faults, line, name, field, row[column], unit or field.stored_unit)
+        elif index not in out_of_range and explained.isdisjoint(records):
+            parsed.faults.add(codes.ALL[code], line, name)
+
+
+def _record_of(parsed: ParsedSheet, line: int | None) -> int:
+    return parsed.values.record_of_line.get(line or 0, WHOLE_SHEET) if parsed.values else WHOLE_SHEET
 
 
 def _line_of(name: str, row: dict[str, Any], parsed: ParsedSheet) -> int:
@@ -59,16 +66,16 @@ def _line_of(name: str, row: dict[str, Any], parsed: ParsedSheet) -> int:
     return int(elsewhere or above or row["source_line"])
 
 
-def _out_of_bounds(name: str, field: Field, value: float, unit: Unit) -> str:
+def _report_out_of_range(faults: Faults, line: int, name: str, field: Field, value: float, unit: Unit) -> None:
+    """Report the value as it was written, and suggest a unit in which it would be possible."""
     assert field.bounds is not None
-    written, low, high = (convert(number, field.stored_unit, unit) for number in (value, *field.bounds))
+    written, low, high = (float(convert(number, field.stored_unit, unit)) for number in (value, *field.bounds))
+    fitting = (
+        other.symbol
+        for other in units_of(field.dimension)
+        if field.bounds[0] <= convert(written, other, field.stored_unit) <= field.bounds[1] and other.symbol != "ppm"
+    )
+    other = next(fitting, None) if written > 0 else None
+    finding = codes.LIKELY_OTHER_UNIT if other else codes.OUT_OF_RANGE
     symbol = f" {unit.symbol}" if field.unit else ""
-    message = f"{name} is {written:.10g}{symbol}; expected {low:.6g} to {high:.6g}{symbol}."
-    if written > 0:
-        for other in units_of(field.dimension):
-            if (
-                field.bounds[0] <= convert(written, other, field.stored_unit) <= field.bounds[1]
-                and other.symbol != "ppm"
-            ):
-                return f"{message} Did you mean {other.symbol}?"
-    return f"{message} Correct it."
+    faults.add(finding, line, name, value=written, low=low, high=high, unit=symbol, other=other)

@@ -3,54 +3,46 @@
 import re
 from collections.abc import Iterator
 from datetime import date, datetime, time
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 from stackdust.parsing import dates, numerals
+from stackdust.parsing.cells import Cells, Layout
+from stackdust.parsing.faults import FaultError, Faults, shortened
 from stackdust.parsing.labels import key_of
-from stackdust.parsing.layout import Cells, Layout
+from stackdust.parsing.quantities import find_conversion, is_missing_code, read_quantity
 from stackdust.parsing.settings import Settings
-from stackdust.parsing.sheet import DASHES, Faulty, Findings, Number, Sheet, quoted
-from stackdust.parsing.words import WORD_READERS, CellError
+from stackdust.parsing.sheet import EMPTY, UNCOMPUTED, Faulty, Number, Sheet
+from stackdust.parsing.words import WORD_READERS
+from stackdust.schemas import codes
 from stackdust.schemas.fields import Field
-from stackdust.schemas.inputs import NON_DETECTS, fields_in_file
-from stackdust.schemas.units import BY_SYMBOL, Unit, convert, find_unit, linear, units_of
+from stackdust.schemas.inputs import LASTING_CONDITIONS, fields_in_file
+from stackdust.schemas.units import Unit, find_unit
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-ZĄ/0 ]+[!?]|#N/A|#NV|#N/D|#{3,}")
-_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
-_CLOCK_UNITS = {"h:mm": 3600, "hh:mm": 3600, "m:ss": 60, "mm:ss": 60, "h:mm:ss": 0, "hh:mm:ss": 0}
+_LINE_TO_FILL = re.compile(r"[_.…]{2,}|[-–—]+")
 _PLAIN_CHARACTERS = "0123456789.+-eE"
 _EARLIEST_YEAR, _LATEST_YEAR = 1950, 2200
 
 
-class NotDetected(float):
-    """The detection limit, in a mass written as `<0.3`."""
-
-
-@lru_cache(maxsize=4096)
-def _conversion(spelling: str | None, field: Field) -> tuple[float, float] | None:
-    unit = find_unit(spelling or "1", field.dimension)
-    return linear(unit, field.stored_unit) if unit else None
-
-
-def _unit_examples(field: Field) -> str:
-    return ", ".join(unit.symbol for unit in units_of(field.dimension)[:4])
-
-
 class Values:
-    """Reads the cells of one sheet. A faulty cell gives None and an error."""
+    """Reads the cells of one sheet. A faulty cell gives None and a finding."""
 
-    def __init__(self, sheet: Sheet, layout: Layout, settings: Settings, findings: Findings) -> None:
+    def __init__(self, sheet: Sheet, layout: Layout, settings: Settings, faults: Faults) -> None:
         assert layout.kind is not None
         self.fields = fields_in_file(layout.kind)
-        self.layout, self.findings, self.settings = layout, findings, settings
+        self.layout, self.faults, self.settings = layout, faults, settings
         self._sheet = sheet
-        self._empty = DASHES.union(settings.missing)
+        self._empty = EMPTY.union(settings.missing)
         self._plain = sheet.separator is not None and not settings.missing and not settings.values
         """A cell is nothing but its text, so whole columns can be read at once."""
         self._known: dict[int, list[Any]] = {}
+        self.record_of_line = {line: line for line in layout.lines} if layout.columns else {}
+        """The first line of the record that each row of the table belongs to. Empty if the sheet is one record."""
+        self.set_aside: set[int] = set()
+        """The lines of rows that are no records of ours, and whose cells are not judged."""
         self.faulty: set[tuple[int, str]] = set()
-        """The line and field of each cell that has had its error."""
+        """The line and field of each cell that has had its finding."""
 
     def column(self, name: str) -> list[Any]:
         """A field's value on each row of the table, or None where the table has none."""
@@ -82,7 +74,7 @@ class Values:
         return self._known[id(cells)]
 
     def _cells_of(self, *types: str) -> Iterator[str]:
-        for name, cells in (*self.layout.constants.items(), *self.layout.columns.items()):
+        for name, cells in self.layout.bound:
             if self.fields[name].type in types and cells.label_line:
                 yield from (text for text in cells.texts if text and not isinstance(text, Number))
 
@@ -114,48 +106,65 @@ class Values:
         for index, written in enumerate(cells.texts):
             text, value = spelled.get(key_of(written), written) if spelled else written, None
             try:
-                if isinstance(text, Faulty) or _SPREADSHEET_ERROR.fullmatch(text):
-                    raise CellError("expected a value. Mend the cell, then recalculate and save the workbook")
-                if text not in self._empty:
-                    value = (
-                        self.quantity(field, cells, index, text) if field.type == "number" else self._word(field, text)
-                    )
-            except CellError as error:
-                shown = text if isinstance(text, Faulty) else quoted(text)
-                self.error(cells.lines[index], field.name, f"{field.name} is {shown}; {error}")
+                value = self._read_cell(field, cells, index, text)
+            except FaultError as error:
+                line = cells.lines[index]
+                self.faults.add(error.finding, line, field.name, False, text=shortened(text), **error.parameters)
+                self.faulty.add((line, field.name))
             values.append(value)
         return values
+
+    def _read_cell(self, field: Field, cells: Cells, index: int, text: str) -> object:
+        if text == UNCOMPUTED:
+            raise FaultError(codes.UNCOMPUTED_FORMULA)
+        if isinstance(text, Faulty) or _SPREADSHEET_ERROR.fullmatch(text):
+            raise FaultError(codes.ERROR_CELL)
+        if text in self._empty or _LINE_TO_FILL.fullmatch(text) or self.is_lifted(field.name, text):
+            return None
+        if field.type != "number":
+            return self._word(field, text)
+        if text.upper() == "NA":
+            return None
+        if is_missing_code(field, text):
+            raise FaultError(codes.MISSING_VALUE_CODE)
+        beside = cells.units[index] if cells.units else None
+        others = (beside, cells.label.unit) if beside else ()
+        return read_quantity(field, text, self.unit_written(cells, index), others, self.notation)
+
+    @staticmethod
+    def is_lifted(name: str, text: str) -> bool:
+        """Tell whether a permit gives this condition as `none`."""
+        return name in LASTING_CONDITIONS and text.lower() == "none"
 
     def _plain_words(self, field: Field, cells: Cells) -> list[Any] | None:
         """The whole column at once, each distinct text read once. Any fault is left for the slow way to place."""
         distinct = set(cells.texts)
         joined = "".join(distinct)
-        if "#" in joined:
+        if "#" in joined or "__" in joined or ".." in joined or "--" in joined:
             return None
         if field.type == "text" and joined.isascii() and '="' not in joined and "E+" not in joined:
             return (
                 list(cells.texts)
-                if distinct.isdisjoint(DASHES)
-                else [None if text in DASHES else text for text in cells.texts]
+                if distinct.isdisjoint(EMPTY)
+                else [None if text in EMPTY else text for text in cells.texts]
             )
         try:
-            known = {text: self._word(field, text) for text in distinct - DASHES}
-        except CellError:
+            known = {text: self._word(field, text) for text in distinct - EMPTY}
+        except FaultError:
             return None
         return list(map(known.get, cells.texts))
-
-    def error(self, line: int, name: str, message: str) -> None:
-        self.faulty.add((line, name))
-        self.findings.error(line, name, message if message.endswith("?") else f"{message}.")
 
     def _plain_numbers(self, field: Field, cells: Cells) -> list[Any] | None:
         """The whole column at once, where it is nothing but numbers with decimal points in one unit."""
         texts = cells.texts
-        if "".join(texts).strip(_PLAIN_CHARACTERS) or self.notation.decimal != ".":
+        joined = "".join(texts)
+        if joined.strip(_PLAIN_CHARACTERS) or self.notation.decimal != ".":
+            return None
+        if "999" in joined and any(is_missing_code(field, text) for text in texts):
             return None
         if cells.units and (cells.label.unit or len(texts) > 1):
             return None
-        if not (conversion := _conversion(self.unit_written(cells), field)):
+        if not (conversion := find_conversion(self.unit_written(cells), field)):
             return None
         try:
             numbers = list(map(float, texts)) if all(texts) else [float(text) if text else None for text in texts]
@@ -163,43 +172,6 @@ class Values:
             return None
         scale, shift = conversion
         return numbers if conversion == (1, 0) else [None if n is None else n * scale + shift for n in numbers]
-
-    def quantity(self, field: Field, cells: Cells, index: int, text: str) -> float:
-        outer = self.unit_written(cells, index)
-        if isinstance(text, Number):
-            if text.percent and field.dimension == "number":
-                return text.value if field.name == "reported" else text.value / 100
-            shown = find_unit(text.suffix.strip(), field.dimension) if text.suffix and not text.percent else None
-            if shown and outer and shown != self._unit(field, outer):
-                raise CellError(f"it has two units, {outer} and, in its format, {shown.symbol}. Keep the right one")
-            return convert(text.value, shown or self._unit(field, "%" if text.percent else outer), field.stored_unit)
-        if field.dimension == "time" and (clock := _CLOCK.fullmatch(text)):
-            return convert(_seconds(clock, outer), BY_SYMBOL["s"], field.stored_unit)
-        written = numerals.take_apart(text)
-        not_a_number = CellError("expected a number. Leave the cell empty if it was not measured")
-        if written is None or written.unit[:1] in tuple("0123456789:/-+.,"):
-            raise not_a_number
-        if written.below and field.name not in (*NON_DETECTS, "reported"):
-            raise CellError("expected a number. Write the reading, or the most that it can have been")
-        unit = self._unit(field, written.unit or outer)
-        beside = cells.units[index] if cells.units else None
-        for other in (beside, cells.label.unit if beside else None):
-            if other and self._unit(field, other) != unit:
-                raise CellError(f"it has two units, {unit.symbol} and {other}. Keep the right one")
-        low, high = field.bounds or (-1e300, 1e300)
-        try:
-            number = self.notation.value(written, lambda v: low <= convert(v, unit, field.stored_unit) <= high)
-        except numerals.AmbiguousError as either:
-            raise CellError(
-                f'it could be {either}. Write it without grouping thousands, or set decimal = "." or "," '
-                "in stackdust.toml"
-            ) from None
-        except ValueError:
-            raise not_a_number from None
-        value = convert(number, unit, field.stored_unit)
-        if written.below and field.name in NON_DETECTS and not 0 < value <= self.fields["mass_lod"].bounds[1]:  # type: ignore[index]
-            raise CellError("no detection limit is that size. Check its value and unit")
-        return NotDetected(value) if written.below else value
 
     def unit_of(self, name: str, line: int) -> Unit | None:
         """The unit that a field is written in on a line of the table, or else above it."""
@@ -218,20 +190,6 @@ class Values:
     def _row_at(self) -> dict[int, int]:
         return {line: index for index, line in enumerate(self.layout.lines)}
 
-    def _unit(self, field: Field, spelling: str | None) -> Unit:
-        if unit := find_unit(spelling or "1", field.dimension):
-            return unit
-        if not spelling:
-            raise CellError(
-                f"it has no unit. Write one, such as {_unit_examples(field)}, in the cell after the value "
-                f"or in the header, as `{field.name} [{field.unit}]`"
-            )
-        if spelling.isdigit():
-            raise CellError(f"its unit is {spelling!r}. Put quotation marks around a number with a decimal comma")
-        if not field.unit:
-            raise CellError(f"it has the unit {quoted(spelling)} but takes none. Remove the unit")
-        raise CellError(f"its unit {quoted(spelling)} does not fit. Use one such as {_unit_examples(field)}")
-
     def _word(self, field: Field, text: str) -> object:
         if field.type in WORD_READERS:
             return WORD_READERS[field.type](field, text)
@@ -239,29 +197,15 @@ class Values:
 
     def _moment(self, field: Field, text: str) -> dates.Moment:
         if isinstance(text, Number) and len(text) != len("20180608"):
-            raise CellError("expected a date, but the cell holds a plain number. Format it as a date")
-        try:
-            moment = dates.read_moment(str(text), None if dates.is_iso(text) else self._date_order)
-        except dates.DateError as error:
-            raise CellError(str(error)) from None
+            raise FaultError(codes.DATE_IS_NUMBER)
+        moment = dates.read_moment(str(text), None if dates.is_iso(text) else self._date_order)
         open_ended = field.name in ("valid_from", "valid_to")
         if isinstance(moment, date) and not open_ended and not _EARLIEST_YEAR <= moment.year <= _LATEST_YEAR:
-            raise CellError(f"expected a year from {_EARLIEST_YEAR} to {_LATEST_YEAR}. Correct it")
+            raise FaultError(codes.YEAR_OUT_OF_RANGE, low=_EARLIEST_YEAR, high=_LATEST_YEAR)
         return moment
 
     def _day(self, field: Field, text: str) -> date:
         moment = self._moment(field, text)
         if isinstance(moment, time):
-            raise CellError("expected a date such as 2018-06-08")
+            raise FaultError(codes.NOT_A_DATE)
         return moment.date() if isinstance(moment, datetime) else moment
-
-
-def _seconds(clock: re.Match[str], unit: str | None) -> float:
-    first, second, third = clock.groups()
-    if third is not None:
-        if int(first) and _CLOCK_UNITS.get((unit or "").lower()) == _CLOCK_UNITS["mm:ss"]:
-            raise CellError(f"it has hours, and its unit is {unit}. Write h:mm:ss throughout, or a number with a unit")
-        return int(first) * 3600 + int(second) * 60 + int(third)
-    if scale := _CLOCK_UNITS.get((unit or "").lower()):
-        return (int(first) + int(second) / 60) * scale
-    raise CellError("it could be hours and minutes, or minutes and seconds. Write h:mm:ss, or a number with a unit")

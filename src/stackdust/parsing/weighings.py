@@ -3,16 +3,18 @@
 from datetime import date, datetime, time
 
 from stackdust.parsing.balances import Reading, read_balance_line
-from stackdust.parsing.dates import as_datetime
-from stackdust.parsing.layout import Cells
+from stackdust.parsing.cells import Cells
+from stackdust.parsing.dates import as_datetime, combine
 from stackdust.parsing.numerals import take_apart
 from stackdust.parsing.runs import Columns
-from stackdust.parsing.sheet import Faulty, Number
+from stackdust.parsing.sheet import EMPTY, Faulty, Number
 from stackdust.parsing.values import Values
+from stackdust.schemas import codes
 from stackdust.schemas.inputs import WEIGHINGS
 
 _Mass = tuple[float | None, str | None, str | None]
 """The mass in mg, why it is unusable, and the balance's own line."""
+_TIMES = ("weighed_at", "date", "time")
 _MASSES = ("mass", "pre", "post")
 
 
@@ -27,8 +29,7 @@ def read_weighings(values: Values) -> dict[str, Columns]:
     shared["weighed_at"] = _times(values)
     masses = {name: _masses(values, name) for name in _MASSES if name in layout}
     if not masses:
-        message = "there is no column of masses. Name it `mass [g]`, or map yours under [columns] in stackdust.toml."
-        values.findings.error(None, "mass", message)
+        values.faults.add(codes.NO_MASS_COLUMN, None, "mass")
     taken = [
         (row, name, mass)
         for row in range(len(values.record_lines))
@@ -55,7 +56,7 @@ def read_weighings(values: Values) -> dict[str, Columns]:
 
 def _times(values: Values) -> list[datetime | None]:
     """`weighed_at`, or a date and a time in cells of their own."""
-    given = [values.filled(name) for name in ("weighed_at", "date", "time") if name in values.layout]
+    given = [values.filled(name) for name in _TIMES if name in values.layout]
     if not given:
         return [None] * len(values.record_lines)
     if len(given) == 1 and not any(isinstance(moment, time) for moment in set(given[0])):
@@ -65,12 +66,10 @@ def _times(values: Values) -> list[datetime | None]:
     for line, *parts in zip(values.record_lines, *given, strict=True):
         day = next((part for part in parts if isinstance(part, date)), None)
         clock = next((part for part in parts if isinstance(part, time)), None)
-        if day is None and clock is not None and not values.faulty:
-            values.error(line, "weighed_at", f"the time {clock:%H:%M} has no day. Add the date")
+        if day is None and clock is not None and values.faulty.isdisjoint((line, name) for name in _TIMES):
+            values.faults.add(codes.TIME_WITHOUT_DAY, line, "weighed_at", clock=f"{clock:%H:%M}")
         timed = isinstance(day, datetime) and day.time() != time()
-        times.append(
-            None if day is None else as_datetime(day) if timed or clock is None else datetime.combine(day, clock)
-        )
+        times.append(None if day is None else as_datetime(day) if timed or clock is None else combine(day, clock))
     return times
 
 
@@ -91,7 +90,7 @@ def _masses(values: Values, name: str) -> list[_Mass | None]:
     masses: list[_Mass | None] = [None] * len(cells.texts)
     typed = list(cells.texts)
     for row, text in enumerate(cells.texts):
-        if not text or isinstance(text, Faulty):
+        if text in EMPTY or isinstance(text, Faulty):
             continue
         reading = _as_sent(values, cells, row, captured)
         if reading is not None:

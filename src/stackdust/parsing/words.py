@@ -5,8 +5,10 @@ import unicodedata
 from collections.abc import Callable
 from functools import cache
 
+from stackdust.parsing.faults import FaultError
 from stackdust.parsing.labels import field_named, key_of
 from stackdust.parsing.sheet import Number
+from stackdust.schemas import codes
 from stackdust.schemas.fields import LIST_SEPARATOR, Field
 
 _FLAGS = {
@@ -15,10 +17,6 @@ _FLAGS = {
 }
 _SPOILT_ID = re.compile(r"\d[.,]\d+E\+\d+")
 _LIST_SEPARATORS = re.compile(r"[;,；，、\n]")
-
-
-class CellError(Exception):
-    """What was expected of a cell, and what to do."""
 
 
 @cache
@@ -32,7 +30,7 @@ def _text(field: Field, text: str) -> str:
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
     if field.name.endswith("_id") and _SPOILT_ID.fullmatch(text):
-        raise CellError("a spreadsheet has turned the id into a number. Format the column as text and retype it")
+        raise FaultError(codes.ID_BECAME_NUMBER)
     # A Mac may store an accent apart from its letter, and the id is the same.
     return str(text) if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
@@ -50,20 +48,19 @@ def _choice(field: Field, text: str) -> str:
         found = field_named(text)
     if found:
         return found
-    some = ", ".join(field.choices) if len(field.choices) < 8 else "weighing or the name of a run's quantity"
-    raise CellError(f"expected {some}. Correct it, or map it under [values.{field.name}] in stackdust.toml")
+    raise FaultError(codes.UNKNOWN_CHOICE, choices=field.choices)
 
 
 def _flag(_: Field, text: str) -> bool:
     if key_of(text) not in _FLAGS:
-        raise CellError("expected yes or no")
+        raise FaultError(codes.NOT_YES_OR_NO)
     return _FLAGS[key_of(text)]
 
 
 def _whole(_: Field, text: str) -> int:
     exact = f"{text.value:.15g}" if isinstance(text, Number) else text
     if not (match := re.fullmatch(r"\+?([0-9]{1,15})(?:[.,]0{1,2})?", exact)):
-        raise CellError("expected a whole number")
+        raise FaultError(codes.NOT_A_WHOLE_NUMBER)
     return int(match[1])
 
 

@@ -3,16 +3,33 @@
 import io
 import re
 import warnings
+import zipfile
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
-from stackdust.parsing.sheet import Allowance, Covered, Faulty, Number, Sheet, UnreadableError, over_limit
-from stackdust.schemas import limits
+from stackdust.parsing.faults import UnreadableError
+from stackdust.parsing.sheet import (
+    UNCOMPUTED,
+    Allowance,
+    Covered,
+    Faulty,
+    Mark,
+    Number,
+    Sheet,
+    marked,
+    require_within_limits,
+)
+from stackdust.schemas import codes, limits
 
 _LITERALS = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].')
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
+_ROW_OR_COLUMN = re.compile(rb"<(?:\w+:)?(row|col)\b([^>]*)>")
+_ATTRIBUTE = re.compile(rb"""(\w+)=["']([^"']*)""")
+_CALCULATE_ON_LOAD = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 _ID_MASK = re.compile(r"0+(?:[-/]0+)+")
+_DAY_ONE = (datetime(1900, 1, 1), datetime(1904, 1, 2))
+"""What a cell that holds the time 24:00 reads as, in each of the two date systems."""
 _EXCEL_ROWS = 1_048_576
 
 Merge = tuple[int, int, int]
@@ -52,6 +69,8 @@ def _cell(value: object, number_format: str) -> str:
         return "yes" if value else "no"
     if isinstance(value, int | float):
         return _shown(float(value), number_format)
+    if isinstance(value, datetime) and value in _DAY_ONE and not re.search("[dy]", number_format.lower()):
+        return "24:00"
     if isinstance(value, datetime):
         moment = (value + timedelta(microseconds=500_000)).replace(microsecond=0)
         return moment.isoformat(" ") if moment.time() != time() or "h" in number_format.lower() else str(moment.date())
@@ -78,62 +97,102 @@ def _sheet(name: str, rows: Iterable[list[str]], merges: Iterable[Merge], allowa
             if last > line and column < len(row) and row[column]:
                 covering[column] = (last, row[column])
         if line > _EXCEL_ROWS or len(sheet.rows) > limits.ROWS:
-            raise over_limit(f"sheet {name} has", limits.ROWS, "rows")
+            raise UnreadableError(codes.TOO_MANY_ROWS, limit=limits.ROWS)
         if row:
             allowance.take_cells(len(row))
-            if len(row) > limits.COLUMNS:
-                raise over_limit(f"sheet {name} has", limits.COLUMNS, "columns", line)
-            if max(map(len, row)) > limits.CELL_LENGTH:
-                raise over_limit(f"a cell of sheet {name} has", limits.CELL_LENGTH, "characters", line)
+            require_within_limits(row, line)
             sheet.rows.append(row)
             sheet.lines.append(line)
     return sheet
 
 
-def _xlsx_rows(values: Any, formulas: Any) -> Iterator[list[str]]:
-    # The size that a sheet declares is often wrong.
-    values.reset_dimensions()
-    formulas.reset_dimensions()
-    for stored, written in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
-        row: list[str] = []
-        for cell, source in zip(stored, written, strict=True):
-            if cell.value is None:
-                uncomputed = source.data_type == "f" and cell.data_type not in ("s", "str")
-                row.append(Faulty("a formula with no stored value") if uncomputed else "")
-            elif cell.data_type == "e":
-                row.append(Faulty(f"the error {cell.value}"))
-            else:
-                row.append(_cell(cell.value, cell.number_format or "General"))
-        yield row
+class _Outline(NamedTuple):
+    """What a sheet says of its rows and columns. Lines count from 1, and columns from 0."""
+
+    merges: list[Merge]
+    hidden: bool
+    hidden_lines: set[int]
+    hidden_columns: set[int]
+
+    def mark(self, line: int, column: int, struck: bool) -> Mark | None:
+        if struck:
+            return "struck"
+        return "hidden" if self.hidden or line in self.hidden_lines or column in self.hidden_columns else None
 
 
-def _xlsx_merges(sheet: Any) -> list[Merge]:
-    """openpyxl tells of merged ranges only when it holds the whole sheet in memory."""
+def _xlsx_outline(sheet: Any) -> _Outline:
+    """Read the sheet's XML, since openpyxl tells of these only when it holds the whole sheet in memory."""
     from openpyxl.utils import column_index_from_string
 
     with sheet._get_source() as source:
-        found = _MERGED.findall(source.read())
-    return [(int(first), int(last), column_index_from_string(column.decode()) - 1) for column, first, last in found]
+        xml = source.read()
+    merges = [(int(a), int(b), column_index_from_string(c.decode()) - 1) for c, a, b in _MERGED.findall(xml)]
+    outline, line = _Outline(merges, sheet.sheet_state != "visible", set(), set()), 0
+    for tag, written in _ROW_OR_COLUMN.findall(xml):
+        said = dict(_ATTRIBUTE.findall(written))
+        hidden = said.get(b"hidden") in (b"1", b"true") or float(said.get(b"ht") or said.get(b"width") or 1) == 0
+        if tag == b"row":
+            line = int(said.get(b"r", line + 1))
+            outline.hidden_lines.update([line] * hidden)
+        elif hidden:
+            outline.hidden_columns.update(range(int(said[b"min"]) - 1, min(int(said[b"max"]), limits.COLUMNS)))
+    return outline
+
+
+def _xlsx_cell(stored: Any, written: Any, never_computed: bool) -> str:
+    if written.data_type == "f":
+        nothing = stored.value is None and stored.data_type not in ("s", "str")
+        if nothing or (never_computed and stored.data_type == "n" and stored.value == 0):
+            return Faulty(UNCOMPUTED)
+    if stored.value is None:
+        return ""
+    return Faulty(stored.value) if stored.data_type == "e" else _cell(stored.value, stored.number_format or "General")
+
+
+def _is_struck(cell: Any) -> bool:
+    """Whether the cell, or any part of its text, is struck through."""
+    parts = cell.value if isinstance(cell.value, list) else ()
+    return any(getattr(getattr(part, "font", None), "strike", None) for part in (cell, *parts))
+
+
+def _xlsx_rows(values: Any, formulas: Any, outline: _Outline, never_computed: bool) -> Iterator[list[str]]:
+    # The size that a sheet declares is often wrong.
+    values.reset_dimensions()
+    formulas.reset_dimensions()
+    for line, cells in enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1):
+        row = []
+        for column, (stored, written) in enumerate(zip(*cells, strict=True)):
+            text = _xlsx_cell(stored, written, never_computed)
+            row.append(text and marked(text, outline.mark(line, column, _is_struck(written))))
+        yield row
 
 
 def _xlsx(content: bytes, allowance: Allowance) -> list[Sheet]:
     import openpyxl
 
     values, formulas = (
-        openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=stored, keep_links=False)
+        openpyxl.load_workbook(
+            io.BytesIO(content), read_only=True, data_only=stored, rich_text=not stored, keep_links=False
+        )
         for stored in (True, False)
     )
-    pairs = zip(values.worksheets, formulas.worksheets, strict=True)
-    return [
-        _sheet(stored.title, _xlsx_rows(stored, written), _xlsx_merges(stored), allowance) for stored, written in pairs
-    ]
+    # A program that cannot calculate stores 0, and asks for a calculation on load. openpyxl would default this to true.
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = (archive.read(name) for name in archive.namelist() if name.lower().endswith("/workbook.xml"))
+        never_computed = any(map(_CALCULATE_ON_LOAD.search, parts))
+    sheets = []
+    for stored, written in zip(values.worksheets, formulas.worksheets, strict=True):
+        outline = _xlsx_outline(stored)
+        rows = _xlsx_rows(stored, written, outline, never_computed)
+        sheets.append(_sheet(stored.title, rows, outline.merges, allowance))
+    return sheets
 
 
 def _xls_cell(book: Any, cell: Any) -> str:
     import xlrd
 
     if cell.ctype == xlrd.XL_CELL_ERROR:
-        return Faulty(f"the error {xlrd.error_text_from_code.get(cell.value, '')}")
+        return Faulty(xlrd.error_text_from_code.get(cell.value, "#"))
     if cell.ctype == xlrd.XL_CELL_BOOLEAN:
         return _cell(bool(cell.value), "")
     if cell.ctype not in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
@@ -142,7 +201,7 @@ def _xls_cell(book: Any, cell: Any) -> str:
     number_format = (style and style.format_str) or "General"
     if cell.ctype == xlrd.XL_CELL_NUMBER:
         return _cell(cell.value, number_format)
-    if cell.value < 1 or re.search(r"\[[hms]+\]", number_format):
+    if cell.value <= 1 or re.search(r"\[[hms]+\]", number_format):
         return _cell(timedelta(days=cell.value), number_format)
     return _cell(xlrd.xldate_as_datetime(cell.value, book.datemode), number_format)
 
@@ -155,15 +214,26 @@ def _xls(content: bytes, allowance: Allowance) -> list[Sheet]:
     book = xlrd.open_workbook(
         file_contents=content, formatting_info=True, ragged_rows=True, on_demand=True, logfile=io.StringIO()
     )
-    return [
-        _sheet(
-            own.name,
-            ([_xls_cell(book, cell) for cell in row] for row in own.get_rows()),
-            [(top + 1, end, left) for top, end, left, _ in own.merged_cells],
-            allowance,
-        )
-        for own in map(book.sheet_by_index, range(book.nsheets))
-    ]
+    return [_xls_sheet(book, book.sheet_by_index(index), allowance) for index in range(book.nsheets)]
+
+
+def _xls_sheet(book: Any, own: Any, allowance: Allowance) -> Sheet:
+    outline = _Outline(
+        [(top + 1, end, left) for top, end, left, _ in own.merged_cells],
+        bool(own.visibility),
+        {index + 1 for index, row in own.rowinfo_map.items() if row.hidden},
+        {index for index, column in own.colinfo_map.items() if column.hidden},
+    )
+
+    def text_of(cell: Any, line: int, column: int) -> str:
+        text = _xls_cell(book, cell)
+        struck = bool(text) and book.font_list[book.xf_list[cell.xf_index].font_index].struck_out
+        return marked(text, outline.mark(line, column, struck))
+
+    rows = (
+        [text_of(cell, line, column) for column, cell in enumerate(row)] for line, row in enumerate(own.get_rows(), 1)
+    )
+    return _sheet(own.name, rows, outline.merges, allowance)
 
 
 def _refuse_looping_sectors(content: bytes, compdoc: Any) -> None:
@@ -186,7 +256,4 @@ def workbook_sheets(content: bytes, allowance: Allowance) -> list[Sheet]:
     except UnreadableError:
         raise
     except Exception as error:  # The libraries raise nearly anything on a damaged file.
-        raise UnreadableError(
-            f"the workbook cannot be opened ({str(error)[:100] or type(error).__name__}). "
-            "It is damaged, cut short or has a password; save it again without one."
-        ) from None
+        raise UnreadableError(codes.DAMAGED_FILE, detail=str(error)[:100] or type(error).__name__) from None

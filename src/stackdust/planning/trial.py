@@ -6,7 +6,8 @@ from datetime import date
 
 import polars as pl
 
-from stackdust.compute.assess import Assessment, assess
+from stackdust.compute.assess import Assessment
+from stackdust.compute.loose_files import assess_loose
 from stackdust.metrology import gas as gas_formulas
 from stackdust.metrology.quantity import constant
 from stackdust.parsing.parsed_files import parse_loose
@@ -15,6 +16,7 @@ from stackdust.qa.rule_books import RuleBooks
 from stackdust.schemas import inputs
 from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.fields import RecordKind
+from stackdust.schemas.finding_rows import HOLDS, add_messages
 from stackdust.schemas.writing import csv_of
 from stackdust.warehouse.connection import Row
 
@@ -60,9 +62,9 @@ def trial_run(basis: Basis, rule_books: RuleBooks, day: date, **chosen: float) -
         inputs.INSTRUMENTS: basis.calibrations,
     }
     files = {f"{kind.name}.csv": _fields(kind, rows) for kind, rows in registers.items() if rows}
-    assessment = assess(parse_loose({"run.csv": csv_of(inputs.RUNS, [run]), **files}), rule_books)
+    assessment = assess_loose(parse_loose({"run.csv": csv_of(inputs.RUNS, [run]), **files}), rule_books)
     if assessment.checked.samples.is_empty() or assessment.checked.samples["concentration_mg_m3"][0] is None:
-        faults = [*assessment.staged.problems["message"], *assessment.checked.samples["awaits"]]
+        faults = add_messages(assessment.checked.findings.filter(HOLDS))["message"]
         raise StackdustError(f"No run can be planned: {faults[0]}")
     return assessment
 

@@ -1,6 +1,7 @@
 """What a rule book may say."""
 
 import difflib
+import hashlib
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -30,6 +31,13 @@ def _of_type(fact: bool) -> AfterValidator:
 Observed = Annotated[str, AfterValidator(_known)]
 Fact = Annotated[Observed, _of_type(fact=True)]
 Figure = Annotated[Observed, _of_type(fact=False)]
+
+
+def version_of(definition: str) -> str:
+    """Return a rule book's version: the start of the SHA-256 of its definition."""
+    return hashlib.sha256(definition.encode()).hexdigest()[:12]
+
+
 LOWER_BOUNDS, UPPER_BOUNDS = ("at_least", "above", "between"), ("at_most", "below", "between")
 
 
@@ -116,13 +124,37 @@ class Constants(Table):
     report_below_blank: bool = False
 
 
+class HouseRules(Table):
+    """The thresholds of findings that no method states."""
+
+    visit_days: Annotated[int, Field(ge=0, le=3650)]
+    """Runs that lie within so many days are one visit."""
+    latest_final_weighing_days: Annotated[int, Field(ge=0, le=36_500)]
+    oldest_tare_days: Annotated[int, Field(ge=0, le=36_500)]
+    least_mass_mg: Annotated[float, Field(ge=0, le=100)]
+    """A sample's net mass below this needs a stated detection limit."""
+    least_o2_pct: Annotated[float, Field(ge=0, le=21)]
+    """Oxygen below this may not lower a result."""
+
+
 class Book(Table):
     name: Annotated[str, Field(pattern=r"[^\W_]")]
     extends: str | None = None
     aliases: list[str] = []  # noqa: RUF012
     source: str
     constants: Constants
+    house_rules: HouseRules
     rules: dict[str, Rule]
+
+    @property
+    def definition(self) -> str:
+        return self.model_dump_json(exclude_defaults=True)
+
+    @property
+    def mass_loss_mg(self) -> float | None:
+        """What one filter or rinse may lose, by the rule `mass_loss`. A lab's detection limit may widen it."""
+        rule = self.rules.get("mass_loss")
+        return None if rule is None else rule.floor if rule.of else abs(rule.lower or 0)
 
     def clause_of(self, rule: Rule) -> str:
         """Where a rule comes from. No clause number is given unless a book states one."""

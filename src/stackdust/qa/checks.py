@@ -14,7 +14,7 @@ from stackdust.schemas.expressions import at_least, at_most, nth, shown, shown_a
 from stackdust.staging.runs import HELD
 
 _NAME = pl.Categorical()
-_FINDINGS = {
+_WORDED = {
     "rule": _NAME,
     "severity": _NAME,
     "clause": _NAME,
@@ -27,7 +27,7 @@ _FINDINGS = {
 }
 _APPLIED = {
     "run_id": pl.UInt32(),
-    "finding": pl.UInt32(),
+    "wording": pl.UInt32(),
     "observed": pl.Float64(),
     "lower_limit": pl.Float64(),
     "upper_limit": pl.Float64(),
@@ -64,20 +64,20 @@ def _holds(condition: Condition) -> pl.Expr:
 
 
 @dataclass
-class _Findings:
-    """All that a rule can come to, worded once. A run's row holds only the finding's number."""
+class _Outcomes:
+    """All that a rule can come to, worded once. A run's row holds only the outcome's number."""
 
     rows: list[tuple[object, ...]] = field(default_factory=list)
 
     def of_check(self, about: tuple[object, ...], check: Check) -> tuple[pl.Expr, pl.Expr]:
-        """The weight of what the check finds, and the number of that finding."""
+        """The weight of what the check finds, and the number of that outcome."""
         observation = OBSERVATIONS[check.observes]
         figure = observation.unit is not None
 
         def unknown(name: str) -> str:
-            return f"Not assessed: {OBSERVATIONS[name].missing}"
+            return sentence(OBSERVATIONS[name].missing or "a figure is missing").removesuffix(".")
 
-        ladder: list[tuple[pl.Expr, int, str]] = [(HELD, _UNKNOWN, "Not assessed: the run is on hold")]
+        ladder: list[tuple[pl.Expr, int, str]] = [(HELD, _UNKNOWN, "The run is on hold")]
         if check.unless:
             ladder.append((_holds(check.unless), _EXEMPT, sentence(exemption(check))))
         if check.when:
@@ -102,10 +102,10 @@ class _Findings:
         )
 
 
-def _applied(runs: pl.DataFrame, name: str, rule: Rule, book: Book, findings: _Findings) -> pl.DataFrame:
-    """The rule's row on each run: that of its first check with the gravest finding."""
+def _applied(runs: pl.DataFrame, name: str, rule: Rule, book: Book, outcomes: _Outcomes) -> pl.DataFrame:
+    """The rule's row on each run: that of its first check with the gravest outcome."""
     about = (name, rule.severity, book.clause_of(rule), rule.severity == "invalidates" and rule.must_be_assessed)
-    found = [findings.of_check(about, check) for check in rule.checks]
+    found = [outcomes.of_check(about, check) for check in rule.checks]
     if rule.only_if:
         runs = runs.filter(_seen(rule.only_if))
     runs = runs.with_columns(weight.alias(f"weight {i}") for i, (weight, _) in enumerate(found))
@@ -117,7 +117,7 @@ def _applied(runs: pl.DataFrame, name: str, rule: Rule, book: Book, findings: _F
     nothing = pl.lit(None, pl.Float64)
     applied = runs.select(
         "run_id",
-        finding=of_gravest(number for _, number in found),
+        wording=of_gravest(number for _, number in found),
         observed=of_gravest(
             nothing if o.unit is None else _seen(c.observes) for c, o in zip(rule.checks, observations, strict=True)
         ),
@@ -141,19 +141,19 @@ def _names_in(book: Book) -> set[str]:
 
 def qa_checks(samples: pl.DataFrame, books: Iterable[Book]) -> pl.DataFrame:
     """A row for each rule of each sample run's method."""
-    findings = _Findings()
+    outcomes = _Outcomes()
     parts = [pl.DataFrame(schema=_APPLIED)]
     in_use = set(samples["method"].unique())
     for book in (book for book in books if book.name in in_use):
         runs = samples.filter(col("method") == book.name)
         runs = runs.with_columns(observed(name).alias(f"seen {name}") for name in _names_in(book))
-        parts += [_applied(runs, name, rule, book, findings) for name, rule in book.rules.items()]
-    worded = pl.DataFrame(findings.rows, schema=_FINDINGS, orient="row")
+        parts += [_applied(runs, name, rule, book, outcomes) for name, rule in book.rules.items()]
+    worded = pl.DataFrame(outcomes.rows, schema=_WORDED, orient="row")
     checks = pl.concat(parts).sort("run_id", maintain_order=True)
-    checks = checks.hstack(worded[checks["finding"]])
+    checks = checks.hstack(worded[checks["wording"]])
     own = checks.with_row_index().filter(col("lower_words").is_not_null() | col("detail").is_not_null())
     messages = checks["message"].scatter(own["index"], own.select(_own_message()).to_series().cast(_NAME))
-    return checks.with_columns(messages).drop("finding", "detail", "lower_words", "upper_words")
+    return checks.with_columns(messages).drop("wording", "detail", "lower_words", "upper_words")
 
 
 def _own_message() -> pl.Expr:

@@ -55,11 +55,13 @@ def _relative(source: str, value: str) -> pl.Expr:
 
 FILTER_INTACT = col("filter_condition").fill_null("ok") == "ok"
 
+RINSE_ACCOUNTED = col("has_rinse") | col("whole_head").fill_null(False) | _given("whole_net_mg")
 _NO_MASS = "there is no net mass yet"
 _NO_RESULT = "the run has no result"
 _NO_BLANK = "the test has no blank with a result"
 _NO_PROFILE = "there are no point readings of dp and stack_temperature, in a survey or in the run"
 _NO_DRYING = "the weighings do not all give it"
+_DETECTED = col("net_mass_mg") - col("undetected_mg").fill_null(0)
 _LATE_LEAK = pl.max_horizontal("leak_mid_l_min", "leak_post_l_min")
 _POINTS = pl.coalesce("points", "point_count")
 
@@ -185,8 +187,12 @@ OBSERVATIONS: dict[str, Observation] = {
     ),
     # The mass and the blank
     "net_mass_mg": _figure("the net mass", "mg", _NO_MASS),
-    "detected_mass_mg": _figure(
-        "the net mass that was detected", "mg", _NO_MASS, col("net_mass_mg") - col("undetected_mg").fill_null(0)
+    "detected_mass_mg": _figure("the net mass that was detected", "mg", _NO_MASS, _DETECTED),
+    "lowest_gain_mg": _figure(
+        "the lowest of the filters' gains and the net mass",
+        "mg",
+        _NO_MASS,
+        pl.when(_given("net_mass_mg")).then(pl.min_horizontal(_DETECTED, "lowest_filter_gain_mg")),
     ),
     "stated_lod_mg": _figure("the lab's detection limit, if it gives one", "mg", "", col("lab_lod_mg").fill_null(0)),
     "lod_mg_m3": _figure(
@@ -198,9 +204,7 @@ OBSERVATIONS: dict[str, Observation] = {
     "rinse_accounted": _fact(
         "a rinse was weighed, or the head whole, or the lab gave the whole net mass",
         "no rinse is named, so dust in the nozzle is not counted",
-        pl.when(~col("has_rinse") | _given("net_mass_mg")).then(
-            col("has_rinse") | col("whole_head").fill_null(False) | _given("whole_net_mg")
-        ),
+        pl.when(~col("has_rinse") | _given("net_mass_mg")).then(RINSE_ACCOUNTED),
         _NO_MASS,
     ),
     "blank_magnitude_mg_m3": _figure("the blank", "mg/m³", _NO_BLANK, col("blank_mg_m3").abs()),

@@ -10,12 +10,18 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from stackdust.qa.book import LOWER_BOUNDS, UPPER_BOUNDS, Book, Constants
+from stackdust.qa.book import LOWER_BOUNDS, UPPER_BOUNDS, Book, Constants, HouseRules, version_of
+from stackdust.schemas import codes
+from stackdust.schemas.finding_rows import (
+    FINDINGS,
+    Findings,
+)
+from stackdust.schemas.tables import TABLES
 from stackdust.schemas.toml import TomlError, parse_toml, validated
-from stackdust.staging.problems import PROBLEMS
 from stackdust.staging.runs import NOT_IN_A_METHODS_KEY
 
 _FOLDER = Path(__file__).parent / "books"
+BUILT_IN = "built-in"
 _BASE = "base"
 """What every method shares. It is no method itself."""
 _AS_COLUMNS = {
@@ -80,27 +86,52 @@ class RuleBooks:
     faulty: dict[str, tuple[str, str]] = field(default_factory=dict)
     """The name and the file of each book that was refused. No other book stands in for it."""
     files: dict[str, str] = field(default_factory=dict)
-    refusals: list[dict[str, Any]] = field(default_factory=list)
+    faults: list[dict[str, Any]] = field(default_factory=list)
 
-    def problems(self) -> pl.DataFrame:
-        return pl.from_dicts(self.refusals, schema=PROBLEMS)
+    def findings(self) -> Findings:
+        refused = codes.FAULTY_RULE_BOOK
+        return pl.from_dicts(
+            [{**row, "code": refused.code, "effect": refused.effect.value} for row in self.faults], schema=FINDINGS
+        )
+
+    @property
+    def lab_versions(self) -> dict[str, str]:
+        """The version of each of the lab's own books, by name."""
+        return {book.name: version_of(book.definition) for book in self.books.values() if book.name in self.files}
+
+    def describe(self) -> pl.DataFrame:
+        """Return the table `rule_books`."""
+        rows = [
+            (book.name, self.files.get(book.name, BUILT_IN), book.source, book.definition, version_of(book.definition))
+            for book in self.books.values()
+        ]
+        return pl.DataFrame(rows, schema=TABLES["rule_books"].schema, orient="row")
 
     def constants(self) -> pl.DataFrame:
         """A row for each spelling of each method, so that its constants go down as columns."""
         rows: dict[str, dict[str, object]] = {}
         for key, book in self.books.items():
-            row = {"method": book.name, **book.constants.model_dump()}
+            row = {"method": book.name, **book.constants.model_dump(), **book.house_rules.model_dump()}
+            row |= {"mass_loss_mg": book.mass_loss_mg, "needs_rinse": "rinse" in book.rules}
             rows |= {_key(alias): row for alias in book.aliases if _key(alias) not in self.books} | {key: row}
         for key, (name, file) in self.faulty.items():
             spellings = (key, *map(_key, _built_in().get(key, {}).get("aliases", ())))
-            row = {"method": name, "book_fault": f"the rule book methods/{file} was refused"}
+            row = {"method": name, "book_path": f"methods/{file}"}
             rows |= dict.fromkeys(spellings, row)
         types: dict[str, Any] = {
-            n: f.annotation if f.annotation in (int, bool) else float for n, f in Constants.model_fields.items()
+            n: f.annotation if f.annotation in (int, bool) else float
+            for n, f in (Constants.model_fields | HouseRules.model_fields).items()
         }
         frame = pl.from_dicts(
             [{"method_key": key, **row} for key, row in rows.items()],
-            schema={"method_key": str, "method": str, "book_fault": str, **types},
+            schema={
+                "method_key": str,
+                "method": str,
+                "book_path": str,
+                "mass_loss_mg": float,
+                "needs_rinse": bool,
+                **types,
+            },
         )
         renamed = [name for column in _AS_COLUMNS.values() for name in column.meta.root_names()]
         return frame.with_columns(**_AS_COLUMNS).drop(renamed)
@@ -152,8 +183,6 @@ def load_rule_books(lab_books: Mapping[str, str]) -> RuleBooks:
         except TomlError as error:
             rule_books.books.pop(_key(name), None)
             rule_books.faulty[_key(name)] = (name, file)
-            message = f"the rule book is refused: {error}. Correct it; runs under {name} are pending until then."
-            rule_books.refusals.append(
-                {"path": f"methods/{file}", "field": error.key, "severity": "error", "message": message}
-            )
+            parameters = codes.FAULTY_RULE_BOOK.encode(detail=str(error), method=name)
+            rule_books.faults.append({"path": f"methods/{file}", "field": error.key, "parameters": parameters})
     return rule_books

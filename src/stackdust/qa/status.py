@@ -1,55 +1,112 @@
-"""A run's status: the first that fits."""
+"""Turns the QA checks into findings, and gives each run its status."""
 
 import polars as pl
 from polars import col
 
 from stackdust.qa.observations import FILTER_INTACT
+from stackdust.schemas import codes
+from stackdust.schemas.finding_rows import (
+    HOLDS,
+    NOTE,
+    PLACE_COLUMNS,
+    Findings,
+    concat_findings,
+    conform,
+    distinct,
+    has_code,
+    raise_on,
+)
+from stackdust.staging.runs import RUN
 
 VALID = col("status") == "valid"
+FAILED = col("status").is_in(["invalid", "unverified"])
+_RINSE_RULE = "rinse"
+"""Its failure is reported as `no_rinse`."""
 
-_VOID = ("void", col("void"), "voided by " + col("void_reason"))
 
-
-def _first_that_fits(runs: pl.DataFrame, *ladder: tuple[str, pl.Expr, pl.Expr]) -> pl.DataFrame:
-    """Each rung is a status, when it fits, and its reason."""
-    return runs.with_columns(
-        status=pl.coalesce(*(pl.when(fits).then(pl.lit(status)) for status, fits, _ in ladder), pl.lit("valid")),
-        status_reason=pl.coalesce(pl.when(fits).then(reason) for _, fits, reason in ladder),
+def find_failed_rules(samples: pl.DataFrame, checks: pl.DataFrame) -> Findings:
+    """Raise a finding for each failed rule, and for each rule that a run cannot be valid without. `field` names it."""
+    failed, invalidates = col("outcome") == "fail", col("severity") == "invalidates"
+    unassessed = col("binding") & (col("outcome") == "not_assessed")
+    rows = (
+        checks.filter(failed | unassessed)
+        .with_columns(col(pl.Categorical).cast(pl.String))
+        .rename({"message": "check"})
+        .join(samples.select("run_id", *RUN, *PLACE_COLUMNS, "concentration_mg_m3", "blank_awaited"), on="run_id")
+    )
+    # Most rules cannot be assessed while a run waits for its data.
+    has_result = col("concentration_mg_m3").is_not_null() & ~col("blank_awaited")
+    return concat_findings(
+        [
+            raise_on(rows.filter(failed, invalidates), codes.RULE_FAILED, col("rule")),
+            raise_on(rows.filter(unassessed, has_result), codes.RULE_NOT_ASSESSED, col("rule")),
+            raise_on(rows.filter(failed, ~invalidates, col("rule") != _RINSE_RULE), codes.DEVIATION, col("rule")),
+        ]
     )
 
 
-def with_status(samples: pl.DataFrame, checks: pl.DataFrame) -> pl.DataFrame:
-    """Add each sample run's `status` and, unless it is valid, the `status_reason`."""
-    for name, conditions in {
-        "failed": (col("severity") == "invalidates", col("outcome") == "fail"),
-        "unassessed": (col("binding"), col("outcome") == "not_assessed"),
-    }.items():
-        rules = (
-            checks.select("run_id", "rule", "severity", "outcome", "binding")
-            .filter(conditions)
-            .group_by("run_id")
-            .agg(col("rule").cast(pl.String).str.join(", ").alias(name))
-        )
-        samples = samples.join(rules, on="run_id", how="left", maintain_order="left")
+def _first_that_fits(runs: pl.DataFrame, **statuses: pl.Expr) -> pl.DataFrame:
+    ladder = (pl.when(fits).then(pl.lit(status)) for status, fits in statuses.items())
+    return runs.with_columns(status=pl.coalesce(*ladder, pl.lit("valid")))
+
+
+def add_status(samples: pl.DataFrame, failures: Findings) -> pl.DataFrame:
+    """Add each sample run's `status`, and the `rules` that it did not pass. `failures` leaves out accepted ones."""
+    of_run = (
+        failures.filter(has_code(codes.RULE_FAILED, codes.RULE_NOT_ASSESSED))
+        .group_by(RUN)
+        .agg(rules=distinct(col("field")), invalid=has_code(codes.RULE_FAILED).any())
+    )
     return _first_that_fits(
-        samples,
-        _VOID,
-        ("invalid", col("failed").is_not_null(), "it failed " + col("failed")),
-        ("pending", col("concentration_mg_m3").is_null(), col("awaits")),
-        ("pending", col("blank_awaited"), pl.lit("the test's blank awaits its weighings")),
-        ("unverified", col("unassessed").is_not_null(), col("unassessed") + " could not be assessed"),
-    ).drop("failed", "unassessed")
+        samples.join(of_run, on=RUN, how="left", maintain_order="left"),
+        void=col("void"),
+        invalid=col("invalid"),
+        pending=col("concentration_mg_m3").is_null() | col("blank_awaited"),
+        unverified=col("rules").is_not_null(),
+    ).drop("invalid")
 
 
-def with_blank_status(blanks: pl.DataFrame, samples: pl.DataFrame, checks: pl.DataFrame) -> pl.DataFrame:
-    """A blank's findings stand on the sample runs; the blank that caused a failure is invalid too."""
+def add_blank_status(blanks: pl.DataFrame, samples: pl.DataFrame, checks: pl.DataFrame) -> pl.DataFrame:
+    """Add each blank's `status`. Its rules stand on the sample runs; the blank that made one fail is invalid too."""
     failed = checks.select("run_id", "rule", "outcome").filter(rule="blank", outcome="fail")
     too_high = samples.select("run_id", "test_id", too_high="blank_mg_m3").join(failed, on="run_id", how="semi")
     return _first_that_fits(
         blanks.join(too_high.drop("run_id").unique("test_id"), on="test_id", how="left"),
-        _VOID,
-        ("invalid", ~FILTER_INTACT, "its filter was " + col("filter_condition")),
-        ("invalid", col("concentration_mg_m3") == col("too_high"), pl.lit("it failed blank")),
-        ("pending", col("net_mass_mg").is_null(), col("awaits")),
-        ("pending", col("concentration_mg_m3").is_null(), pl.lit("no sample run of its test has a volume yet")),
+        void=col("void"),
+        invalid=~FILTER_INTACT | (col("concentration_mg_m3") == col("too_high")),
+        pending=col("concentration_mg_m3").is_null(),
+    )
+
+
+def find_failed_runs(samples: pl.DataFrame, blanks: pl.DataFrame) -> Findings:
+    """Raise a finding on each run that QA keeps out of the mean. The worst case puts those with a result back in."""
+    has_result = col("concentration_mg_m3").is_not_null()
+    invalid = blanks.filter(status="invalid")
+    return concat_findings(
+        [
+            raise_on(samples.filter(FAILED, has_result), codes.FAILED_RUN, stake_mg=pl.lit(0.0)),
+            raise_on(samples.filter(FAILED, ~has_result), codes.FAILED_RUN_WITHOUT_RESULT),
+            raise_on(invalid.filter(~FILTER_INTACT), codes.DAMAGED_BLANK, "filter_condition"),
+            raise_on(invalid.filter(FILTER_INTACT), codes.BLANK_TOO_HIGH),
+        ]
+    )
+
+
+def discount_excluded_runs(findings: Findings, runs: pl.DataFrame, samples: pl.DataFrame) -> Findings:
+    """Make notes of the findings on runs that the verdict does not wait for.
+
+    Those are void runs, disputed surveys, and invalid runs without a result, which challenge the pass as such.
+    """
+    without_result = samples.filter(FAILED, col("concentration_mg_m3").is_null()).select(RUN)
+    excluded = pl.concat(
+        [
+            runs.filter(col("void") | ((col("kind") == "survey") & col("held"))).select(*RUN, "void"),
+            without_result.with_columns(void=False),
+        ]
+    ).unique(RUN)
+    discounted = col("void") | (col("void").is_not_null() & HOLDS)
+    return conform(
+        findings.join(excluded, on=RUN, how="left").with_columns(
+            effect=pl.when(discounted).then(NOTE).otherwise("effect")
+        )
     )

@@ -69,6 +69,30 @@ def _runs_above(connection: Connection, tests: list[Row]) -> list[Block]:
     )
 
 
+def _breaches(connection: Connection, site_id: str, year: int) -> list[Block]:
+    """List every compliance test of the year that was published as exceeded, whatever has become of it."""
+    found = rows(
+        connection,
+        """SELECT b.*, t.origin, t.verdict_reason FROM breaches b LEFT JOIN tests t USING (test_id)
+           WHERE b.site_id = ? AND year(b.tested_on) = ? AND b.purpose = 'compliance' ORDER BY b.tested_on, test_id""",
+        [site_id, year],
+    )
+    return grid(
+        [("Date", "t"), ("Stack", "t"), ("Test", "t"), ("Verdict now", "w"), ("Breach", "w"), ("Reason", "w")],
+        (
+            (
+                b["tested_on"],
+                b["stack_id"],
+                b["test_id"],
+                _marked(b) or "no longer has any run",
+                b["state"] + (f" by {b['closed_by']}" if b["closed_by"] else ""),
+                b["verdict_reason"],
+            )
+            for b in found
+        ),
+    ) or [Paragraph("None.")]
+
+
 def annual_report(connection: Connection, site_id: str, year: int) -> Document:
     def of_site(source: str, condition: str = "true", order: str = "stack_id") -> list[Row]:
         return rows(connection, f"SELECT * FROM {source} WHERE site_id = ? AND {condition} ORDER BY {order}", [site_id])
@@ -86,7 +110,7 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
     so_far = of_site("tests", f"year(tested_on) <= {year}", "tested_on, test_id")
     tests = [test for test in so_far if test["tested_on"].year == year]
     counted = [test for test in tests if test["purpose"] == "compliance"]
-    breaches = [test for test in counted if test["verdict"] == "exceeded"]
+    breaches = of_site("standing_breaches", f"year(tested_on) = {year}", "tested_on, test_id")
     undecided = [test for test in counted if test["verdict"] not in ("compliant", "exceeded")] + unplaced
     missed = of_site(
         "due_tests",
@@ -172,9 +196,11 @@ def annual_report(connection: Connection, site_id: str, year: int) -> Document:
             ],
             1,
         ),
-        *section("Breaches", explained(breaches), 1),
+        *section("Breaches", _breaches(connection, site_id, year), 1),
         *section("Tests that are not decided", explained(undecided), 1),
-        *section("Other runs above a limit", _runs_above(connection, [t for t in tests if t not in breaches]), 1),
+        *section(
+            "Other runs above a limit", _runs_above(connection, [t for t in tests if t["verdict"] != "exceeded"]), 1
+        ),
         *section(
             "Missed tests",
             grid([("Stack", "t"), ("Counted from", "t"), ("Due", "t"), ("Next decided test", "t")], late)

@@ -1,9 +1,10 @@
 """The trail of a test, from file and line through each formula to the verdict."""
 
 from stackdust.metrology import monte_carlo
-from stackdust.reports import findings, readings, summary
+from stackdust.qa.book import version_of
+from stackdust.reports import checks, findings, readings, summary
 from stackdust.reports.document import Block, Heading, Paragraph, facts, grid, section
-from stackdust.reports.figures import problem_line, result_with_uncertainty, significant, trimmed
+from stackdust.reports.figures import result_with_uncertainty, significant, trimmed
 from stackdust.reports.readings import of_run, shown_value, source_of
 from stackdust.reports.workings import calculation
 from stackdust.schemas.errors import StackdustError
@@ -27,7 +28,10 @@ def explanation(
         facts(
             ("Stack", summary.stack_of(test)),
             ("Tested on", test["tested_on"]),
-            *(("Rule book", f"{book['method']} ({book['defined_in']})") for book in snapshot["rule_books"]),
+            *(
+                ("Rule book", f"{book['method']} ({book['defined_in']}), version {version_of(book['definition'])}")
+                for book in snapshot["rule_books"]
+            ),
             ("Limit", summary.limits(test)),
             ("Results refer to", summary.reference_conditions(test)),
         ),
@@ -41,7 +45,7 @@ def explanation(
     return [
         *blocks,
         *_verdict(snapshot),
-        *section("Problems", [Paragraph(problem_line(p)) for p in snapshot["problems"]], 1),
+        *section("Findings", [Paragraph(findings.finding_line(row)) for row in snapshot["findings"]], 1),
     ]
 
 
@@ -62,7 +66,7 @@ def _run_trail(snapshot: Snapshot, run: Row) -> list[Block]:
     result = next(iter(of_run(snapshot, "runs", run["run"])), None)
     blocks: list[Block] = [Heading(run_title(run) + (f": {result['status']}" if result else ""))]
     if result and result["status_reason"]:
-        blocks.append(Paragraph(f"It is {result['status']}: {result['status_reason']}.", "warning"))
+        blocks.append(Paragraph(f"It is {result['status']}. {result['status_reason']}", "warning"))
     return [
         *blocks,
         *run_sections(snapshot, run, result),
@@ -80,13 +84,13 @@ def run_sections(snapshot: Snapshot, run: Row, result: Row | None) -> list[Block
         ),
         *section("Weighings", readings.weighings(snapshot, name)),
         *section("Calculation", calculation(snapshot, name)),
-        *section("Rules", findings.rules(of_run(snapshot, "qa_checks", name))),
-        *section("Uncertainty", findings.budgets(snapshot, result) if result and run["kind"] == "sample" else []),
+        *section("Rules", checks.rules(snapshot, of_run(snapshot, "qa_checks", name))),
+        *section("Uncertainty", checks.budgets(snapshot, result) if result and run["kind"] == "sample" else []),
     ]
 
 
 def _simulation(snapshot: Snapshot, run: str, seed: int) -> list[Block]:
-    budget = findings.budget_of(snapshot, run, "concentration")
+    budget = checks.budget_of(snapshot, run, "concentration")
     if not budget:
         return [Paragraph("The run has no budget for its concentration, so there are no distributions to propagate.")]
     found = monte_carlo.simulate(

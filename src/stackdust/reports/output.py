@@ -15,6 +15,7 @@ from stackdust.reports.visit_report import visit_report
 from stackdust.reports.xlsx import as_xlsx
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.connection import Row, open_warehouse, rows
+from stackdust.warehouse.earlier_release import fill_in_schema
 from stackdust.warehouse.snapshots import read_approved_snapshot, read_snapshot
 
 FORMATS: dict[str, Callable[[Document], bytes]] = {"pdf": as_pdf, "html": as_html, "xlsx": as_xlsx}
@@ -68,4 +69,5 @@ def of_test(home: Home, test_id: str, version: int | None = None) -> Document:
 
 def of_site(home: Home, site_id: str, year: int) -> Document:
     with open_warehouse(home.warehouse) as connection:
+        fill_in_schema(connection)
         return _branded(annual_report(connection, site_id, year), home)

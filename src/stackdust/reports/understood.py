@@ -10,7 +10,8 @@ from stackdust.parsing.labels import AMBIGUOUS_SYMBOLS, key_of, nearest_field
 from stackdust.parsing.parsed_files import ParsedFiles
 from stackdust.reports import readings
 from stackdust.reports.document import Block, Heading, Paragraph, grid, section
-from stackdust.reports.figures import place, problem_line, significant, spoken, trimmed
+from stackdust.reports.figures import place, significant, spoken, trimmed
+from stackdust.reports.findings import finding_line
 from stackdust.schemas.fields import LIST_SEPARATOR, RecordKind
 from stackdust.schemas.inputs import FILE_KINDS, RUNS, WEIGHINGS
 from stackdust.schemas.tables import Frames
@@ -32,7 +33,7 @@ def understood(parsed: ParsedFiles, tables: Frames) -> list[Block]:
         (
             place(s["path"], s["sheet"], None),
             spoken(s["kind"]),
-            "refused" if s["refused"] else counts.get(s["kind"], {}).get(s["sheet_id"], 0),
+            "refused" if s["rejected"] else counts.get(s["kind"], {}).get(s["sheet_id"], 0),
         )
         for s in sheets
     ]
@@ -40,14 +41,16 @@ def understood(parsed: ParsedFiles, tables: Frames) -> list[Block]:
     filled = [sheet for sheet in sheets if sheet["sheet_id"] in counts.get(sheet["kind"], ())]
     for sheet in filled if len(filled) <= _SHEETS_IN_FULL else ():
         blocks += section(place(sheet["path"], sheet["sheet"], None), _records(parsed, sheet, _KINDS[sheet["kind"]]), 1)
-    problems = [Paragraph(problem_line(row)) for row in tables["problems"].to_dicts()]
+    found = [
+        Paragraph(" ".join(filter(None, (row["test_id"], finding_line(row))))) for row in tables["findings"].to_dicts()
+    ]
     invalid = [f"{run['test_id']}/{run['run']}" for run in tables["runs"].filter(status="invalid").to_dicts()]
     return [
         *blocks,
         *section("Results so far", _results(tables), 1),
         *section("Labels that are not known", _suggestions(sheets), 1),
-        Heading("Problems"),
-        *(problems or [Paragraph("None in the files.")]),
+        Heading("Findings"),
+        *(found or [Paragraph("None.")]),
         *[Paragraph(f"INVALID, as shown above: run {', '.join(invalid)}.")] * bool(invalid),
     ]
 
@@ -111,17 +114,7 @@ def _results(tables: Frames) -> list[Block]:
         ("Isokinetic check", "t"),
         ("Result [mg/m³]", "n"),
     ]
-    remarks = checks.filter((col("outcome") == "fail") | (col("rule").is_in(_ON_SITE) & (col("outcome") != "pass")))
-    said = [
-        (
-            f"{c['test_id']}/{c['run']}",
-            c["rule"],
-            "deviation" if c["severity"] == "advises" else "INVALID" if c["outcome"] == "fail" else "unverified",
-            c["message"],
-        )
-        for c in remarks.to_dicts()
-    ]
-    return [*grid(columns, rows), *grid([("Run", "t"), ("Rule", "t"), ("Effect", "t"), ("Finding", "w")], said)]
+    return grid(columns, rows)
 
 
 def _suggestions(sheets: list[Row]) -> list[Block]:

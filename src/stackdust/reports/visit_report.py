@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 
-from stackdust.reports import charts, findings, readings, summary
+from stackdust.qa.book import version_of
+from stackdust.reports import charts, checks, findings, readings, summary
 from stackdust.reports.amendment import changes
 from stackdust.reports.document import Block, Document, Heading, Paragraph, Picture, facts, grid, section
 from stackdust.reports.explain import run_sections, run_title
-from stackdust.reports.figures import in_unit, problem_line, share_of_limit, significant, spoken, trimmed
+from stackdust.reports.figures import in_unit, share_of_limit, significant, spoken, trimmed
 from stackdust.reports.plane import plane_drawing
 from stackdust.reports.readings import moment, of_run
 from stackdust.schemas.units import pretty_unit
@@ -32,7 +33,7 @@ def visit_report(snapshot: Snapshot, replaced: Snapshot | None) -> Document:
     blocks = [
         *section("Summary", _summary(snapshot, stack), 1),
         *section("Amendment", _amendment(snapshot, replaced), 1),
-        *section("Deviations", _deviations(snapshot), 1),
+        *section("Findings and deviations", _findings(snapshot), 1),
         *section("Monitoring", _monitoring(snapshot, stack), 1),
         *section("Sampling plane", _plane(snapshot, stack), 1),
         *section("Check of the reported figures", _audit(snapshot), 1),
@@ -61,10 +62,11 @@ def visit_report(snapshot: Snapshot, replaced: Snapshot | None) -> Document:
 def _summary(snapshot: Snapshot, stack: Row) -> list[Block]:
     test = snapshot["tests"][0]
     verdict = f"{spoken(test['verdict']).capitalize()}. {test['verdict_reason']}"
+    cleared = any(breach["cleared_by"] for breach in snapshot["breaches"])
+    passed = test["verdict"] == "compliant" and not cleared
     blocks: list[Block] = [
-        Paragraph(
-            verdict, "good" if test["verdict"] == "compliant" else "bad" if test["verdict"] == "exceeded" else "warning"
-        )
+        Paragraph(verdict, "good" if passed else "bad" if test["verdict"] == "exceeded" else "warning"),
+        *_decisions_in_force(snapshot),
     ]
     if test["possible_exceedance"] and test["verdict"] != "exceeded":
         blocks.append(Paragraph("At least one run is above a limit.", "warning"))
@@ -140,36 +142,28 @@ def _amendment(snapshot: Snapshot, replaced: Snapshot | None) -> list[Block]:
     return [Paragraph(text + (f" Reason: {reason}" if reason else "")), *changes(replaced, snapshot)]
 
 
-def _deviations(snapshot: Snapshot) -> list[Block]:
-    if not snapshot["qa_checks"]:
-        return []
-    runs: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for check in sorted(snapshot["qa_checks"], key=lambda check: check["severity"] == "advises"):
-        if check["outcome"] == "fail" or (check["outcome"] == "not_assessed" and check["severity"] == "invalidates"):
-            effect = (
-                "advisory"
-                if check["severity"] == "advises"
-                else "invalidates"
-                if check["outcome"] == "fail"
-                else "not assessed"
-            )
-            runs[
-                f"{spoken(check['rule']).capitalize()}: {check['message'][0].lower()}{check['message'][1:]}", effect
-            ].append(check["run"])
-    blocks = grid(
-        [("Runs", "t"), ("Effect", "t"), ("Deviation", "w")],
-        ((", ".join(names), effect, text) for (text, effect), names in runs.items()),
-    )
+def _findings(snapshot: Snapshot) -> list[Block]:
     unknown = dict.fromkeys(
         spoken(c["rule"])
         for c in snapshot["qa_checks"]
         if c["outcome"] == "not_assessed" and c["severity"] == "advises"
     )
-    notes = [f"Advisory rules that could not be assessed: {', '.join(unknown)}."] if unknown else []
-    notes += [problem_line(problem) for problem in snapshot["problems"]]
+    note = Paragraph(f"Advisory rules that could not be assessed: {', '.join(unknown)}.", "note")
+    return [*(findings.findings_grid(snapshot["findings"]) or [Paragraph("None.")]), *[note] * bool(unknown)]
+
+
+def _decisions_in_force(snapshot: Snapshot) -> list[Block]:
+    """List the voids and acceptances that the verdict rests on, each with its reason."""
+    test_id = snapshot["tests"][0]["test_id"]
+    targets = {f"{test_id}/{run['run']}" for run in snapshot["runs"] if run["status"] == "void"}
+    for row in (row for row in snapshot["findings"] if row["accepted_by"]):
+        targets |= {f"{test_id}/{row['code']}", f"{test_id}/{row['run']}/{row['field']}"}
+    latest = {d["target"]: d for d in snapshot["decisions"] if d["target"] in targets}
     return [
-        *(blocks or [Paragraph("No rule that could be assessed has failed.")]),
-        *(Paragraph(note, "note") for note in notes),
+        Paragraph(
+            f"{d['decided_by']} {'voided' if d['action'] == 'void' else 'accepted'} {target}: {d['reason']}", "warning"
+        )
+        for target, d in latest.items()
     ]
 
 
@@ -231,7 +225,9 @@ def _plane(snapshot: Snapshot, stack: Row) -> list[Block]:
         blocks += plane_drawing(stack, first, of_run(snapshot, "points", first["run"]))
         blocks += section(
             f"Criteria, for run {first['run']}",
-            findings.rules([c for c in of_run(snapshot, "qa_checks", first["run"]) if c["rule"] in _PLANE_RULES]),
+            checks.rules(
+                snapshot, [c for c in of_run(snapshot, "qa_checks", first["run"]) if c["rule"] in _PLANE_RULES]
+            ),
         )
     figures = ("velocity_m_s", "velocity_ratio", "lowest_dp_pa", "flow_actual_m3_h", "flow_wet_m3_h", "flow_dry_m3_h")
     titles = (
@@ -287,7 +283,7 @@ def _run(snapshot: Snapshot, run: Row) -> list[Block]:
     blocks: list[Block] = [Heading(run_title(run))]
     if result and result["status_reason"]:
         blocks.append(
-            Paragraph(f"This run is {result['status']} and does not count: {result['status_reason']}.", "warning")
+            Paragraph(f"This run is {result['status']} and does not count. {result['status_reason']}", "warning")
         )
     if result:
         blocks.append(
@@ -315,7 +311,11 @@ def _sources(snapshot: Snapshot) -> list[Block]:
         facts(
             ("Software", f"stackdust {snapshot['release'][0]['release']}"),
             *(
-                ("Rule book", f"{book['method']} ({book['defined_in']}). Its figures rest on: {book['source']}")
+                (
+                    "Rule book",
+                    f"{book['method']} ({book['defined_in']}), version {version_of(book['definition'])}. "
+                    f"Its figures rest on: {book['source']}",
+                )
                 for book in snapshot["rule_books"]
             ),
         ),

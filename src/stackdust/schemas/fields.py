@@ -49,7 +49,7 @@ class Field:
     type: Type = "text"
     unit: str = ""
     bounds: tuple[float, float] | None = None
-    """What is physically possible, in `unit`. Anything else refuses the file."""
+    """What is physically possible, in `unit`. Anything else rejects the row."""
     choices: tuple[str, ...] = ()
     synonyms: dict[str, str] = field(default_factory=dict)
     """Other spellings of the choices."""

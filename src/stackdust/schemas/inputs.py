@@ -215,6 +215,7 @@ PERMITS = RecordKind(
         STACK_ID,
         VALID_FROM,
         VALID_TO,
+        Field("pollutant", "What the limit is for; default dust. A row for anything else is not used"),
         number("limit", "mg/m3", 0.001, 1e5, "The limit on concentration"),
         number("rate_limit", "g/h", 0.001, 1e8, "The limit on emission rate"),
         choice("basis", "dry wet", "The gas that the limit refers to"),
@@ -252,9 +253,15 @@ PERMITS = RecordKind(
     derived=(
         Column("limit_unit", "text", "The unit that the permit writes its limit in."),
         Column("rate_limit_unit", "text", "The unit that the permit writes its rate limit in."),
+        Column("lifted", "text", "The conditions that the permit gives as `none`, to say that they are gone."),
     ),
 )
+DUST = "dust"
+LASTING_CONDITIONS = ("limit", "rate_limit", "reference_o2", "judged_on")
+"""A permit that follows one with such a condition must repeat it, or give it as `none`."""
+
 PERMIT_DEFAULTS: dict[str, str | float | bool] = {
+    "pollutant": DUST,
     "reference_pressure_pa": STANDARD_PRESSURE_PA,
     "decision_rule": "simple",
     "max_uncertainty_pct": 20.0,

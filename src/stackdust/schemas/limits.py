@@ -15,4 +15,4 @@ COLUMNS = 500
 CELLS = 4_000_000
 """Rows times columns, over all of a file's sheets."""
 CELL_LENGTH = 10_000
-PROBLEMS_PER_SHEET = 50
+NOTES_PER_SHEET = 50

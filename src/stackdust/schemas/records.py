@@ -1,7 +1,7 @@
-"""The frames that reading hands to linking.
+"""The frames that parsing hands to staging.
 
 Every row carries `sheet_id`, the number of the sheet it was read from. Nothing here depends on a
-file's path, so one reading serves every copy of the same bytes.
+file's path, so one parse serves every copy of the same bytes.
 """
 
 from typing import TypeAlias
@@ -11,6 +11,8 @@ import polars as pl
 from stackdust.schemas.inputs import RECORD_KINDS
 
 Records: TypeAlias = dict[str, pl.DataFrame]
+
+WHOLE_SHEET = 0
 
 _TEXT, _WHOLE = pl.String(), pl.Int64()
 _PLACE = {"sheet_id": _WHOLE, "source_line": _WHOLE}
@@ -23,14 +25,16 @@ RECORD_SCHEMAS: dict[str, dict[str, pl.DataType]] = {
         "parse_id": _WHOLE,
         "sheet": _TEXT,
         "kind": _TEXT,
-        "refused": pl.Boolean(),
+        "rejected": pl.Boolean(),
         "units": _TEXT,
         "unknown_fields": _TEXT,
     },
-    "problems": {**_PLACE, "field": _TEXT, "test_id": _TEXT, "severity": _TEXT, "message": _TEXT},
-    # What a refused sheet names, as far as that could be made out. `word` is any cell that may be an id.
+    # `record_line` is the first line of the record that a finding concerns, or WHOLE_SHEET.
+    "findings": {**_PLACE, "record_line": _WHOLE, "code": _TEXT, "field": _TEXT, "parameters": _TEXT},
+    # What a rejected sheet, or a record with a finding, names. `word` is any cell that may be an id.
     "named_ids": {
         "sheet_id": _WHOLE,
+        "record_line": _WHOLE,
         **dict.fromkeys(("test_id", "run", "site_id", "stack_id", "item_id", "stage", "instrument_id", "word"), _TEXT),
         "at": pl.Datetime("us"),
         "faulty": pl.Boolean(),

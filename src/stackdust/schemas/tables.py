@@ -49,6 +49,7 @@ def _table(name: str, comment: str, *parts: str | Column | RecordKind, **comment
 
 
 _SOURCE = "source_path source_sheet source_line source_sha256"
+_LINE = Column("line", "whole", "The line of the file, or the row of the sheet.")
 _METHOD = "The rule book that applies."
 _DECLARED = (
     _table(
@@ -73,7 +74,7 @@ _DECLARED = (
         "emission_rate_uncertainty_g_h blank_mg_m3 highest_run_mg_m3 limit_mg_m3 rate_limit_g_h pct_of_limit",
         "basis reference_temperature_c reference_pressure_pa reference_o2_pct decision_rule judged_over",
         "permit_valid_from limit_unit rate_limit_unit verdict verdict_reason possible_exceedance origin",
-        "approval approval_version approved_by approved_at",
+        "approval approval_version approved_by approved_at visit_ends_on",
         method=_METHOD,
         started_at="Start of the first sample run, in the site's time.",
         below_lod="Some valid run stands on a detection limit or on the blank, so the mean is an upper bound.",
@@ -84,7 +85,7 @@ _DECLARED = (
     _table(
         "qa_checks",
         "A row for each rule of each sample run's method. A blank's and a survey's findings stand on every run.",
-        "test_id run rule severity outcome observed lower_limit upper_limit unit message clause",
+        "test_id run rule severity outcome observed lower_limit upper_limit unit message clause accepted_by",
         unit="The unit of observed and of the limits.",
     ),
     _table(
@@ -103,13 +104,35 @@ _DECLARED = (
         _SOURCE,
     ),
     _table(
+        "findings",
+        "Everything that is wrong or uncertain now: a row for each finding and each test that it concerns.",
+        "code effect site_id stack_id test_id run item_id path sheet",
+        _LINE,
+        "field message accepted_by severity parameters stake_mg values_digest",
+        test_id="The test concerned; NULL for a finding that concerns none.",
+        run="The run concerned; NULL for the whole test.",
+        field="The field concerned; for a QA rule, the rule's name.",
+        severity="error or warning for a fault in the files; otherwise NULL.",
+    ),
+    _table(
         "problems",
-        "The problems that are open now.",
+        "The findings that are faults in the files, each once.",
         "path sheet",
-        Column("line", "whole", "The line of the file, or the row of the sheet."),
-        "field test_id severity message",
+        _LINE,
+        "field test_id severity message code",
+        test_id="The test concerned, if it is just one.",
         severity="error or warning.",
         message="What was found, what was expected and what to do.",
+    ),
+    _table(
+        "breaches",
+        "A row per test that was ever published as exceeded, whatever its verdict now.",
+        "test_id site_id stack_id tested_on verdict state owner due_on retest_id closed_by closed_at cleared_by",
+        "purpose concentration_mg_m3 pct_of_limit",
+        verdict="The test's verdict now; NULL if it no longer has any run.",
+        state="open or closed.",
+        concentration_mg_m3="The result when the test was last published as exceeded.",
+        pct_of_limit="That result as a share of the limit; NULL if it was last exceeded before release 0.3.0.",
     ),
     _table(
         "source_files",
@@ -171,12 +194,17 @@ _DECLARED = (
         _SOURCE,
     ),
     _table(
-        "rule_books", "The rule books in force.", "method defined_in source definition", method="The rule book's name."
+        "rule_books",
+        "The rule books in force.",
+        "method defined_in source definition version",
+        method="The rule book's name.",
     ),
     _table(
         "result_history",
         "A row each time that a test's result or verdict has changed.",
         "test_id change_id changed_at concentration_mg_m3 uncertainty_mg_m3 emission_rate_g_h verdict cause",
+        "release rule_book_version by_upgrade",
+        release="The release of stackdust that gave the result.",
         verdict="The verdict from then on; NULL if the test ceased to exist.",
     ),
     _table(
@@ -188,7 +216,8 @@ _DECLARED = (
         "approvals",
         "A row per approval, with the results as they were approved.",
         "test_id approval_version approved_by approved_at reason concentration_mg_m3 uncertainty_mg_m3",
-        "emission_rate_g_h limit_mg_m3 verdict snapshot",
+        "emission_rate_g_h limit_mg_m3 verdict snapshot release rule_book_version",
+        release="The release of stackdust that gave the result.",
     ),
     _table(
         "audit_findings",

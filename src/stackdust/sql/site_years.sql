@@ -9,6 +9,7 @@
 -- highest_pct_of_limit: The highest decided result, as a share of its limit.
 -- emitted_kg: Dust emitted by the stacks that have operating hours; NULL if any of those has no rate.
 -- stacks_with_hours: The stacks that emitted_kg covers.
+-- breaches: Tests in standing_breaches, which includes those that have since gone pending.
 
 WITH tested AS (
     SELECT
@@ -25,6 +26,7 @@ SELECT
     coalesce(t.site_id, e.site_id) AS site_id, coalesce(t.year, e.year) AS year,
     coalesce(tests, 0) AS tests, coalesce(stacks_tested, 0) AS stacks_tested, coalesce(compliant, 0) AS compliant,
     coalesce(exceeded, 0) AS exceeded, coalesce(tests - compliant - exceeded, 0) AS undecided,
-    coalesce(reported_tests, 0) AS reported_tests, highest_pct_of_limit, emitted_kg, coalesce(stacks, 0) AS stacks_with_hours
+    coalesce(reported_tests, 0) AS reported_tests, highest_pct_of_limit, emitted_kg, coalesce(stacks, 0) AS stacks_with_hours,
+    (SELECT count(*) FROM standing_breaches AS b WHERE b.site_id IS NOT DISTINCT FROM t.site_id AND year(b.tested_on) = t.year) AS breaches
 FROM tested AS t
 FULL JOIN emitted AS e ON e.year = t.year AND e.site_id IS NOT DISTINCT FROM t.site_id

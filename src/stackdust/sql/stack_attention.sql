@@ -2,7 +2,7 @@
 -- site_id, site_name, stack_id, stack_name
 -- state: The most urgent of in_breach, in_doubt, overdue and drifting; else untested or compliant.
 -- in_breach: Its latest decided test exceeded a limit.
--- in_doubt: A newer test is inconclusive, has no valid result or no limit, or is pending on an error or with a run above a limit; or a test has no site or a future date.
+-- in_doubt: A test casts doubt on it, for the reason in doubt.
 -- overdue: Its next test is overdue.
 -- drifting: Its results are rising.
 -- test_id: The latest decided test.
@@ -13,6 +13,7 @@
 -- next_test_due: When the next test is due.
 -- slope_mg_m3_per_year: The slope of its trend.
 -- reaches_limit_on: When a rising trend meets the limit.
+-- doubt: Why it is in doubt, as in compliance_status.
 
 WITH flagged AS (
     SELECT
@@ -21,7 +22,7 @@ WITH flagged AS (
         c.doubtful_test_id IS NOT NULL AS in_doubt,
         coalesce(c.overdue, false) AS overdue, t.trend = 'rising' AS drifting,
         c.test_id, c.tested_on, c.verdict, c.pct_of_limit, c.origin, c.undecided_test_id, c.undecided_verdict,
-        c.doubtful_test_id, c.next_test_due, t.slope_mg_m3_per_year, t.reaches_limit_on
+        c.doubtful_test_id, c.next_test_due, t.slope_mg_m3_per_year, t.reaches_limit_on, c.doubt
     FROM compliance_status AS c
     JOIN stacks AS s ON s.stack_id = c.stack_id AND s.site_id IS NOT DISTINCT FROM c.site_id
     JOIN stack_trends AS t ON t.stack_id = c.stack_id AND t.site_id IS NOT DISTINCT FROM c.site_id

@@ -3,9 +3,17 @@
 import polars as pl
 from polars import col
 
-from stackdust.schemas.expressions import at_most, listed, shown
-from stackdust.staging.items import OF_STAGE, RANKED, USABLE, end_of
-from stackdust.staging.problems import PLACE, concat_problems, problems
+from stackdust.schemas import codes
+from stackdust.schemas.expressions import at_most
+from stackdust.schemas.finding_rows import (
+    PLACE,
+    Findings,
+    add_messages,
+    concat_findings,
+    distinct,
+    raise_on,
+)
+from stackdust.staging.items import OF_STAGE, RANKED, USABLE, end_of, with_runs
 from stackdust.staging.versions import DATE_ONLY
 
 SAME_MASS_MG = 0.5
@@ -13,110 +21,52 @@ SAME_MASS_MG = 0.5
 
 _OF_GAIN_ON_ONE_DAY, _OF_GAIN_ACROSS_DAYS = 0.5, 0.2
 """Readings that differ by this much of the item's gain cannot be averaged."""
-_LONGEST_WEIGHING = pl.duration(days=7)
+LONGEST_WEIGHING = pl.duration(days=7)
 
 _SPREAD = col("mass_mg").max() - col("mass_mg").min()
 _FAR_APART = ~at_most(_SPREAD, SAME_MASS_MG)
-_WRONG_SIDE = pl.format(
-    "item {} has a {} weighing of {}, though its run starts {}",
-    "item_id",
-    "stage",
-    *(col(name).dt.strftime("%Y-%m-%d %H:%M").str.strip_suffix(" 00:00") for name in ("weighed_at", "started_at")),
-)
+_TIMES = {
+    name: col(column).dt.strftime("%Y-%m-%d %H:%M").str.strip_suffix(" 00:00")
+    for name, column in (("weighed", "weighed_at"), ("started", "started_at"))
+}
 
 
 def find_ambiguous_weighings(
-    readings: pl.DataFrame, contested: pl.DataFrame, uses: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The uses whose item has no trustworthy gain, each with its `doubt`; and the problems."""
+    readings: pl.DataFrame, contested: pl.DataFrame, uses: pl.DataFrame, items: pl.DataFrame
+) -> tuple[pl.DataFrame, Findings]:
+    """Find the uses whose item has no trustworthy gain. Return each with its `doubt`, and the findings."""
     usable = readings.filter(RANKED)
     repeated = usable.filter(pl.len().over(OF_STAGE) > 1).with_columns(day=col("weighed_at").dt.date())
-    item = pl.format("item {}", "item_id")
     misdated = _misdated(usable, uses)
-    doubts = pl.concat(
-        frame.select(
-            "use_id",
-            "path",
-            "sheet",
-            "source_line",
-            "sha256",
-            "latest",
-            field=pl.lit(field),
-            doubt=doubt,
-            advice=pl.lit(advice),
-        )
-        for frame, field, doubt, advice in (
-            (
-                contested.filter(~col("inferred")),
-                "test_id",
-                item + " is used by several runs, and this weighing has no date to tell them apart",
-                "Add test_id or weighed_at.",
-            ),
-            (
-                contested.filter("inferred"),
-                "stage",
-                item + " has a weighing whose time does not tell whether it is before or after a run",
-                "Add its stage.",
-            ),
-            (
-                _rivals(repeated),
-                "mass",
-                pl.format("item {} has different {} masses in {}", "item_id", "stage", "places"),
-                "Give the right one a higher revision, correct the other, or withdraw its file.",
-            ),
-            (
-                pl.concat([_two_uses(repeated, readings, uses), _unlike(repeated, usable)], how="diagonal"),
-                "stage",
-                pl.format(
-                    "item {} has {} weighings {} mg apart, which may belong to different uses",
-                    "item_id",
-                    "stage",
-                    shown(col("apart")),
-                ),
-                "Check their stage and date, add test_id, or mark a wrong one with stable = no.",
-            ),
-            (
-                _out_of_order(usable),
-                "weighed_at",
-                item + " has a pre weighing that is later than a post weighing of the same use",
-                "Correct the stage or the date, or give each use its own id.",
-            ),
-            (
-                misdated.filter("no_dust"),
-                "weighed_at",
-                _WRONG_SIDE + ", and shows no dust",
-                "Correct the stage or the date.",
-            ),
-        )
-    )
-    doubts = doubts.filter(col("advice") == col("advice").first().over("use_id"))
-    doubts = doubts.join(uses.select("use_id", "test_id"), on="use_id").unique().sort("path", "source_line")
+    of_two_uses = pl.concat([_two_uses(repeated, readings, uses), _unlike(repeated, usable)], how="diagonal")
+    doubtful, found = pl.DataFrame(schema={"use_id": uses["use_id"].dtype, "doubt": pl.String}), []
+    # The first that fits a use explains it. The others would follow from the same slip.
+    for rows, finding, field in (
+        (contested.filter(~col("inferred")), codes.WEIGHING_WITHOUT_DATE, "test_id"),
+        (contested.filter("inferred"), codes.WEIGHING_WITHOUT_STAGE, "stage"),
+        (_rivals(repeated), codes.CONFLICTING_WEIGHINGS, "mass"),
+        (of_two_uses, codes.WEIGHINGS_OF_TWO_USES, "stage"),
+        (_out_of_order(usable), codes.TARE_AFTER_FINAL_WEIGHING, "weighed_at"),
+        (misdated.filter("no_dust"), codes.MISSTAGED_WEIGHING, "weighed_at"),
+    ):
+        if len(rows):
+            own = with_runs(rows.join(doubtful, on="use_id", how="anti"), items).sort("path", "source_line")
+            found.append(raise_on(own, finding, field, **_TIMES))
+            doubts = own.select("use_id", doubt=add_messages(found[-1])["message"])
+            doubtful = pl.concat([doubtful, doubts.unique("use_id", keep="first")])
     scattered = (
         repeated.filter("used")
-        .join(doubts, on="use_id", how="anti")
+        .join(doubtful, on="use_id", how="anti")
         .filter(_FAR_APART.over(OF_STAGE))
-        .with_columns(apart=_SPREAD.over(OF_STAGE))
+        .with_columns(apart_mg=_SPREAD.over(OF_STAGE))
         .filter(col("recency") == 0)
-        .drop("test_id")
-        .join(uses.select("use_id", "test_id"), on="use_id")
     )
-    averaged = pl.format(
-        "the {} readings of item {} that were averaged are {} mg apart. Mark a wrong one with stable = no.",
-        "stage",
-        "item_id",
-        shown(col("apart")),
-    )
-    found = [
-        problems(doubts, "error", col("field"), col("doubt") + ". " + col("advice")),
-        problems(scattered, "warning", "mass", averaged),
-        problems(
-            misdated.join(doubts, on="use_id", how="anti").unique(["test_id", "sheet_version", "stage"], keep="first"),
-            "warning",
-            "weighed_at",
-            _WRONG_SIDE + ". It counts, since it names its test. Check the test_id, the stage and both dates.",
-        ),
+    misdated = misdated.join(doubtful, on="use_id", how="anti")
+    found += [
+        raise_on(with_runs(scattered, items), codes.SCATTERED_READINGS, "mass"),
+        raise_on(with_runs(misdated, items), codes.MISDATED_WEIGHING, "weighed_at", **_TIMES),
     ]
-    return doubts.select("use_id", "doubt").unique("use_id", keep="first"), concat_problems(found)
+    return doubtful, concat_findings(found)
 
 
 def _rivals(repeated: pl.DataFrame) -> pl.DataFrame:
@@ -133,7 +83,7 @@ def _rivals(repeated: pl.DataFrame) -> pl.DataFrame:
         (several_files(moment) & one_moment & (_SPREAD.over(moment) > 0))
         | (several_files(day) & _FAR_APART.over(day) & (col("weighed_at").dt.time() == DATE_ONLY).any().over(day))
         | (several_files(OF_STAGE) & has_undated & _FAR_APART.over(OF_STAGE))
-    ).with_columns(places=listed(PLACE).over(OF_STAGE))
+    ).with_columns(places=distinct(PLACE).implode().over(OF_STAGE))
 
 
 def _two_uses(repeated: pl.DataFrame, readings: pl.DataFrame, uses: pl.DataFrame) -> pl.DataFrame:
@@ -154,7 +104,7 @@ def _two_uses(repeated: pl.DataFrame, readings: pl.DataFrame, uses: pl.DataFrame
     daily = daily.join(posts.unique(), on=["use_id", "day"], how="left")
     retared = (col("stage") == "pre") & col("returned") & (col("weighed_at").dt.time() == DATE_ONLY)
     suspect = (col("inferred") | retared.fill_null(False)).any().over(OF_STAGE)
-    return daily.with_columns(apart=_SPREAD.over(OF_STAGE)).filter(
+    return daily.with_columns(apart_mg=_SPREAD.over(OF_STAGE)).filter(
         suspect, _FAR_APART.over(OF_STAGE), col("recency") == 0
     )
 
@@ -170,14 +120,14 @@ def _unlike(repeated: pl.DataFrame, usable: pl.DataFrame) -> pl.DataFrame:
         .agg(widest=pl.when(col("stage").n_unique() == 2).then(_SPREAD))
     )
     displaced = (col("stage") == "post") & (
-        col("weighed_at").max().over(OF_STAGE) - col("weighed_at") > _LONGEST_WEIGHING
+        col("weighed_at").max().over(OF_STAGE) - col("weighed_at") > LONGEST_WEIGHING
     )
     share = pl.when(col("day").n_unique().over(OF_STAGE) > 1).then(_OF_GAIN_ACROSS_DAYS).otherwise(_OF_GAIN_ON_ONE_DAY)
     return (
         repeated.filter(col("used") | displaced)
         .join(gains, on="use_id")
-        .with_columns(apart=_SPREAD.over(OF_STAGE))
-        .filter(_FAR_APART.over(OF_STAGE), col("apart") > share * col("widest"), col("recency") == 0)
+        .with_columns(apart_mg=_SPREAD.over(OF_STAGE))
+        .filter(_FAR_APART.over(OF_STAGE), col("apart_mg") > share * col("widest"), col("recency") == 0)
     )
 
 

@@ -9,12 +9,14 @@ from polars import col
 
 from stackdust.schemas.fields import LIST_SEPARATOR
 from stackdust.schemas.inputs import WEIGHINGS
-from stackdust.staging.runs import COUNTS, IS_SAMPLE
+from stackdust.staging.runs import LAB_KEY
 from stackdust.staging.versions import DATE_ONLY
 
 USABLE = col("unusable").is_null()
 RANKED = col("recency").is_not_null()
 """Usable, and given to a use."""
+_GROSS = col("unusable").eq_missing("gross")
+_A_MASS = USABLE | _GROSS
 OF_STAGE = ["use_id", "stage"]
 
 
@@ -25,10 +27,13 @@ def items_of(runs: pl.DataFrame) -> pl.DataFrame:
         weighed.select(
             "run_id",
             "test_id",
+            "run",
             "site_id",
-            "laboratory",
+            "lab_key",
             "started_at",
             "readings_averaged",
+            "latest_final_weighing_days",
+            "oldest_tare_days",
             ended_at=pl.coalesce("ended_at", end_of(col("started_at"))),
             item_id=col(f"{role}_id").str.split(LIST_SEPARATOR),
             role=pl.lit(role),
@@ -42,17 +47,17 @@ def items_of(runs: pl.DataFrame) -> pl.DataFrame:
     return named.with_columns(use_id=pl.when(col("role") == "rinse").then(shared).otherwise("use_id"))
 
 
-def list_sample_uses(items: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    """The uses of sample runs that are not void, each with its test."""
-    return items.join(runs.filter(IS_SAMPLE, COUNTS), on="run_id", how="semi").select("use_id", "test_id").unique()
-
-
 def list_uses(items: pl.DataFrame) -> pl.DataFrame:
     return items.group_by("use_id").agg(
         col("item_id", "test_id", "site_id", "role").first(),
-        col("laboratory", "started_at").min(),
-        col("ended_at", "readings_averaged").max(),
+        col("lab_key", "started_at").min(),
+        col("ended_at", "readings_averaged", "latest_final_weighing_days", "oldest_tare_days").max(),
     )
+
+
+def with_runs(readings: pl.DataFrame, items: pl.DataFrame) -> pl.DataFrame:
+    """Give each reading the `test_id` and `run` of its use. A rinse that runs share gives a row for each."""
+    return readings.drop("test_id", strict=False).join(items.select("use_id", "test_id", "run"), on="use_id")
 
 
 def end_of(moment: pl.Expr) -> pl.Expr:
@@ -63,16 +68,14 @@ def end_of(moment: pl.Expr) -> pl.Expr:
 def _candidates(readings: pl.DataFrame, uses: pl.DataFrame) -> pl.DataFrame:
     """The uses open to each `scope`: readings of one item that name the same test, site and lab."""
     scopes = readings.filter(col("scope") == col("weighing")).select(
-        "scope", "item_id", "test_id", "site_id", "laboratory"
+        "scope", "item_id", "test_id", "site_id", "lab_key"
     )
     tagged, sited = col("test_id").is_not_null(), col("site_id").is_not_null()
     parts = []
     for subset, on in ((tagged, ["test_id"]), (~tagged & sited, ["site_id"]), (~tagged & ~sited, [])):
-        pairs = (
-            scopes.filter(subset).select("scope", "item_id", *on, own_lab="laboratory").join(uses, on=["item_id", *on])
-        )
+        pairs = scopes.filter(subset).select("scope", "item_id", *on, own_lab="lab_key").join(uses, on=["item_id", *on])
         if on != ["test_id"]:
-            pairs = pairs.filter((col("own_lab") == col("laboratory")).fill_null(True))
+            pairs = pairs.filter((col("own_lab") == col("lab_key")).fill_null(True))
         parts.append(pairs.select("scope", "use_id", "started_at", "ended_at"))
     return pl.concat(parts).sort("started_at", "use_id")
 
@@ -113,16 +116,18 @@ def _by_date(dated: pl.DataFrame, candidates: pl.DataFrame, staged: pl.DataFrame
         next=pl.when((col("returned") < col("next_start")).fill_null(False).not_()).then("next"),
         last=pl.when((col("tared") > end_of(col("last_start"))).fill_null(False).not_()).then("last"),
         during=(col("from") < col("last_end")).fill_null(False),
+        nearer_next=((col("from") - col("last_end")) - (col("next_start") - col("to"))).dt.total_hours().sign(),
     )
 
 
 def assign(weighings: pl.DataFrame, uses: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The readings, each once and with its `use_id` and `stage`; and readings that several uses could claim."""
+    """Give each reading its `use_id` and `stage`. Also return the readings that several uses could claim."""
     readings = (
         weighings.sort("sheet_version", "source_line", "stage")
         .with_row_index("weighing")
+        .with_columns(lab_key=LAB_KEY)
         .with_columns(
-            scope=col("weighing").min().over("item_id", "test_id", "site_id", "laboratory"),
+            scope=col("weighing").min().over("item_id", "test_id", "site_id", "lab_key"),
             inferred=col("stage").is_null(),
             paired=col("paired").fill_null(False),
         )
@@ -135,7 +140,7 @@ def assign(weighings: pl.DataFrame, uses: pl.DataFrame) -> tuple[pl.DataFrame, p
         "paired",
         "unusable",
         tagged=col("test_id").is_not_null(),
-        lab=col("laboratory").fill_null("") + "\n" + col("site_id").fill_null(""),
+        lab=col("lab_key").fill_null("") + "\n" + col("site_id").fill_null(""),
         **{"from": col("weighed_at"), "to": end_of(col("weighed_at"))},
     )
     candidates = _candidates(readings, uses)
@@ -143,10 +148,14 @@ def assign(weighings: pl.DataFrame, uses: pl.DataFrame) -> tuple[pl.DataFrame, p
     stage, dated = col("stage"), col("from").is_not_null()
     # With one use to choose from, a staged reading that names its test, or has no date of its own, is placed.
     certain = (col("choices") == 1) & stage.is_not_null() & (col("tagged") | ~dated)
-    by_date = _by_date(own.filter(dated, ~certain), candidates, own.filter(dated, USABLE, ~col("paired")))
+    by_date = _by_date(own.filter(dated, ~certain), candidates, own.filter(dated, _A_MASS, ~col("paired")))
     own = own.join(by_date, on="weighing", how="left")
     both = col("next").is_not_null() & col("last").is_not_null()
-    unclear = stage.is_null() & (both | (col("during") & col("last").is_not_null()))
+    unclear = stage.is_null() & ((both & (col("nearer_next") == 0)) | (col("during") & col("last").is_not_null()))
+    # A reading without a stage belongs to the nearer run.
+    own = own.with_columns(
+        next=pl.when(stage.is_null() & both & ~unclear & (col("nearer_next") < 0)).then(None).otherwise("next")
+    )
     placed = own.select(
         "weighing",
         use_id=pl.when(certain)
@@ -166,20 +175,27 @@ def assign(weighings: pl.DataFrame, uses: pl.DataFrame) -> tuple[pl.DataFrame, p
         .then(pl.lit("post")),
     )
     readings = readings.join(placed, on="weighing", how="left").with_columns(stage=pl.coalesce("stage", "found_stage"))
-    named_by_test = readings.filter(col("test_id").is_not_null(), USABLE).select(OF_STAGE).unique()
+    named_by_test = readings.filter(col("test_id").is_not_null(), _A_MASS).select(OF_STAGE).unique()
     undated = (
-        own.filter(~dated, ~certain, USABLE)
+        own.filter(~dated, ~certain, _A_MASS)
         .join(candidates, on="scope")
         .join(named_by_test, on=OF_STAGE, how="anti")
         .unique("use_id", keep="first", maintain_order=True)
     )
-    between = own.filter(unclear, USABLE).unpivot(["next", "last"], index="weighing", value_name="use_id")
+    between = own.filter(unclear, _A_MASS).unpivot(["next", "last"], index="weighing", value_name="use_id")
     claims = pl.concat(frame.select("weighing", "use_id") for frame in (undated, between)).drop_nulls()
     contested = readings.drop("use_id").join(claims, on="weighing")
-    return _counted_once(readings.drop("found_stage", "scope")), contested
+    return readings.drop("found_stage", "scope"), contested
 
 
-def _counted_once(readings: pl.DataFrame) -> pl.DataFrame:
+def admit_gross_readings(readings: pl.DataFrame) -> pl.DataFrame:
+    """Make the gross readings usable where an item has no others in that use, so that no gain mixes gross and net."""
+    return readings.with_columns(
+        unusable=pl.when(_GROSS & ~USABLE.any().over("item_id", "use_id")).then(None).otherwise("unusable")
+    )
+
+
+def count_once(readings: pl.DataFrame) -> pl.DataFrame:
     """The same reading in two files is one. Equal readings in one file are repeats, and all count."""
     moment = ["item_id", "use_id", "stage", "weighed_at", "unplaced_test"]
     same = [*moment, "mass_mg", "unusable"]

@@ -3,13 +3,19 @@
 import polars as pl
 from polars import col
 
-from stackdust.schemas.expressions import listed
+from stackdust.schemas import codes
+from stackdust.schemas.finding_rows import (
+    PLACE_COLUMNS,
+    Findings,
+    concat_findings,
+    distinct,
+    raise_on,
+)
 from stackdust.schemas.inputs import DEFAULT_METHOD
-from stackdust.staging.problems import concat_problems, problems
-from stackdust.staging.runs import COUNTS, IS_SAMPLE, first_runs, method_key
+from stackdust.staging.runs import COUNTS, HELD, IS_SAMPLE, first_runs, method_key
 
 
-def with_rule_books(runs: pl.DataFrame, books: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def with_rule_books(runs: pl.DataFrame, books: pl.DataFrame) -> tuple[pl.DataFrame, Findings]:
     """Join each run's constants. A blank or a survey goes by its test's method."""
     of_test = first_runs(runs).select("test_id", test_method=col("method").fill_null(DEFAULT_METHOD))
     runs = (
@@ -27,26 +33,15 @@ def with_rule_books(runs: pl.DataFrame, books: pl.DataFrame) -> tuple[pl.DataFra
             coalesce=False,
         )
     )
-    known = ", ".join(books.filter(col("book_fault").is_null())["method"].unique(maintain_order=True))
-    fault = (
-        pl.when(col("method").is_null())
-        .then(pl.format("method '{}' is not known", "written_method"))
-        .otherwise("book_fault")
-    )
-    unknown = problems(
-        runs.filter(col("method").is_null(), IS_SAMPLE | ~IS_SAMPLE.any().over("test_id")),
-        "error",
-        "method",
-        fault + f"; the rule books are {known}. Correct it, or add a rule book to the home's methods folder.",
-    )
-    runs = runs.with_columns(hold=pl.coalesce("hold", fault), method=pl.coalesce("method", "written_method"))
+    known = books.filter(col("book_path").is_null())["method"].unique(maintain_order=True).to_list()
+    naming = IS_SAMPLE | ~IS_SAMPLE.any().over("test_id")
+    unknown, refused = col("method").is_null(), col("book_path").is_not_null()
+    found = [
+        raise_on(runs.filter(unknown, naming), codes.UNKNOWN_METHOD, "method", known=pl.lit(known, pl.List(pl.String))),
+        raise_on(runs.filter(refused, naming), codes.RULE_BOOK_REFUSED, "method"),
+    ]
+    runs = runs.with_columns(held=HELD | unknown | refused, method=pl.coalesce("method", "written_method"))
     mixed = runs.filter(IS_SAMPLE, COUNTS).filter(col("method").n_unique().over("test_id") > 1)
-    mixture = problems(
-        mixed.with_columns(others=listed(col("method")).over("test_id")),
-        "warning",
-        "method",
-        pl.format(
-            "the test's runs name different methods ({}); each was judged by its own. Name one on all.", "others"
-        ),
-    )
-    return runs.drop("test_method", "written_method", "method_key", "book_fault"), concat_problems([unknown, mixture])
+    mixed = mixed.group_by("test_id").agg(col(PLACE_COLUMNS).first(), methods=distinct(col("method")))
+    found.append(raise_on(mixed, codes.MIXED_METHODS, "method"))
+    return runs.drop("test_method", "written_method", "method_key", "book_path"), concat_findings(found)

@@ -3,49 +3,83 @@
 import polars as pl
 from polars import col
 
-from stackdust.schemas import inputs
-from stackdust.schemas.fields import RecordKind
-from stackdust.staging.problems import concat_problems, problems
-from stackdust.staging.sites import ADD_SITE, STACK, with_arrival, with_sites
-from stackdust.staging.versions import content_hash, highest_revision, settle
+from stackdust.schemas import codes, inputs
+from stackdust.schemas.expressions import shown
+from stackdust.schemas.fields import LIST_SEPARATOR, RecordKind
+from stackdust.schemas.finding_rows import (
+    Findings,
+    add_messages,
+    concat_findings,
+    raise_on,
+)
+from stackdust.staging.sites import SITE_IS_AMBIGUOUS, STACK, with_arrival, with_sites
+from stackdust.staging.versions import content_hash, highest_revision, resolve_conflicts
 
 _KEYS = {
-    inputs.STACKS: (STACK, pl.format("stack {}", "stack_id")),
-    inputs.PERMITS: ([*STACK, "valid_from"], pl.format("the permit of {} from {}", "stack_id", "valid_from")),
-    inputs.INSTRUMENTS: (
-        ["instrument_id", "measures", "valid_from"],
-        pl.format("the calibration of {} for {}", "instrument_id", "measures"),
-    ),
-    inputs.OPERATING_HOURS: ([*STACK, "year"], pl.format("the year {} of {}", "year", "stack_id")),
-    inputs.REPORTED: (["test_id", "run", "quantity"], pl.format("the reported {} of {}", "quantity", "test_id")),
+    inputs.STACKS: STACK,
+    inputs.PERMITS: [*STACK, "valid_from"],
+    inputs.INSTRUMENTS: ["instrument_id", "measures", "valid_from"],
+    inputs.OPERATING_HOURS: [*STACK, "year"],
+    inputs.REPORTED: ["test_id", "run", "quantity"],
 }
-_NO_BEARING = ("notes", "revision", "limit_unit", "rate_limit_unit")
+_NO_BEARING = ("notes", "revision", "limit_unit", "rate_limit_unit", "lifted")
 DEFAULT_COVERAGE_FACTOR = 2.0
 
 
 def current_register(
     kind: RecordKind, all_versions: pl.DataFrame, known: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A register's rows from the latest version of each path, and their problems. `doubt` marks unusable rows."""
-    key, what = _KEYS[kind]
+) -> tuple[pl.DataFrame, Findings]:
+    """Select a register's rows from the latest version of each path. `doubt` marks those that cannot be used."""
+    key = _KEYS[kind]
     if kind is inputs.PERMITS:
         all_versions = all_versions.with_columns(
-            col(name).fill_null(value) for name, value in inputs.PERMIT_DEFAULTS.items()
+            *(col(name).fill_null(value) for name, value in inputs.PERMIT_DEFAULTS.items()),
+            stated_judged_over="judged_over",
         )
     if kind is inputs.INSTRUMENTS:
         all_versions = all_versions.with_columns(col("coverage_factor").fill_null(DEFAULT_COVERAGE_FACTOR))
     said = [name for name in kind.column_names if name not in _NO_BEARING]
-    rows = all_versions.filter("latest").with_columns(ambiguity=pl.lit(None, pl.String))
-    if kind not in (inputs.STACKS, inputs.INSTRUMENTS):
+    rows = all_versions.filter("latest")
+    if kind in (inputs.STACKS, inputs.INSTRUMENTS):
+        rows = rows.with_columns(sites=pl.lit(None, pl.List(pl.String)))
+    else:
         # A row is one that came before if it stands in the same file under the same key, or is a copy.
         rows = with_sites(
             with_arrival(rows, all_versions, list(dict.fromkeys(["path", "stack_id", *key])), said), known
         )
     rows = highest_revision(rows, key)
-    rows, disputes = settle(rows.with_columns(content=content_hash(rows, said)), key, what)
-    ambiguous = problems(rows.filter(col("ambiguity").is_not_null()), "error", "site_id", ADD_SITE)
-    doubt = pl.coalesce("dispute", what + " has no site_id, and " + col("ambiguity"))
-    return rows.with_columns(doubt=doubt).sort(key), concat_problems([disputes, ambiguous])
+    record = pl.concat_str(key, separator=" ", ignore_nulls=True)
+    rows, conflicts = resolve_conflicts(rows.with_columns(content=content_hash(rows, said)), key, record)
+    ambiguous = rows.filter(SITE_IS_AMBIGUOUS)
+    unplaced = raise_on(ambiguous, codes.AMBIGUOUS_SITE, "site_id")
+    ambiguous = ambiguous.with_columns(col("doubt").fill_null(add_messages(unplaced)["message"]))
+    return pl.concat([rows.filter(~SITE_IS_AMBIGUOUS), ambiguous]).sort(key), concat_findings([conflicts, unplaced])
+
+
+def find_dropped_conditions(permits: pl.DataFrame) -> Findings:
+    """Find permits that leave a condition empty which an earlier permit of the stack stated, and none has lifted."""
+    found = []
+    for name in inputs.LASTING_CONDITIONS:
+        field = inputs.PERMITS.by_name[name]
+        stated = col("stated_judged_over" if name == "judged_on" else field.column)
+        binds = {"reference_o2": stated < inputs.NO_OXYGEN_CORRECTION_FROM_PCT, "judged_on": stated == "each"}
+        lifted = col("lifted").str.split(LIST_SEPARATOR).list.contains(name)
+        text = pl.format(f"{{}} {field.unit}".strip(), shown(stated) if field.unit else stated)
+        # An empty text stands for a condition that no longer binds.
+        says = (
+            pl.when(binds.get(name, stated.is_not_null()))
+            .then(text)
+            .when(stated.is_not_null() | lifted)
+            .then(pl.lit(""))
+        )
+        rows = permits.with_columns(says=says).with_columns(
+            before=col("says").forward_fill().over(STACK, order_by="valid_from")
+        )
+        dropped = col("says").is_null() & (col("before") != "")
+        if name == "reference_o2":
+            dropped &= col("limit_mg_m3").is_not_null()
+        found.append(raise_on(rows.filter(dropped), codes.CONDITION_DROPPED, name))
+    return concat_findings(found)
 
 
 def in_period(day: str) -> pl.Expr:
@@ -55,9 +89,9 @@ def in_period(day: str) -> pl.Expr:
 def permits_in_force(tests: pl.DataFrame, permits: pl.DataFrame) -> pl.DataFrame:
     """For each test that has one, the permit in force on its day; of several, the one that starts last."""
     days = tests.select("test_id", *STACK, "tested_on")
-    placed_permits = days.join(permits.filter(col("ambiguity").is_null()), on=STACK, nulls_equal=True)
+    placed_permits = days.join(permits.filter(~SITE_IS_AMBIGUOUS), on=STACK, nulls_equal=True)
     # A permit whose site is in doubt may be any of these stacks'.
-    doubtful = days.join(permits.filter(col("ambiguity").is_not_null()).drop("site_id"), on="stack_id")
+    doubtful = days.join(permits.filter(SITE_IS_AMBIGUOUS).drop("site_id"), on="stack_id")
     return (
         pl.concat([placed_permits, doubtful], how="diagonal")
         .filter(in_period("tested_on"))

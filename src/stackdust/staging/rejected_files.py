@@ -1,137 +1,184 @@
-"""Which refusals are still open, and what they name."""
+"""Decides which of the parser's findings are still open, and what they name.
+
+A *flag* is one sheet or one record, in one version of a file, that has findings. It has *lost* data if it was rejected,
+or if a line or a value of it could not be read.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import polars as pl
 from polars import col
 
 from stackdust.archive.ledger import Skipped
-from stackdust.parsing.parsed_files import ParsedFiles
-from stackdust.schemas.records import Records
-from stackdust.staging.problems import PROBLEMS, concat_problems, problems
-from stackdust.staging.versions import add_file_columns
+from stackdust.parsing.files import UNREADABLE
+from stackdust.schemas import codes
+from stackdust.schemas.finding_rows import (
+    HOLDS,
+    declared,
+    has_code,
+)
+from stackdust.schemas.records import WHOLE_SHEET, Records
 
 _IDS = ("test_id", "stack_id", "item_id", "instrument_id")
-_REPLACED_ONE_BY_ONE = ("runs", "weighings")
+_REPLACED_ONE_BY_ONE = col("kind").is_in(["runs", "weighings"])
 _TIMES = {"runs": "started_at", "weighings": "weighed_at", "reported_results": "tested_on"}
 _KINDS = ("runs", "weighings", "stacks", "permits", "instruments", "reported_results")
+IS_WHOLE = col("record_line") == WHOLE_SHEET
+_NEWEST = pl.lit(2**32 - 1, pl.UInt32)
 
 
-def _names_in(records: Records, sheets: pl.DataFrame) -> pl.DataFrame:
-    """What these sheets name, whether they were read or refused, in the form of mentions."""
-    known = sheets.select("sheet_id", "sheet_version", "kind")
+@dataclass(frozen=True)
+class Flags:
+    flags: pl.DataFrame
+    """A row per `flag`, with its sheet's columns, and whether it `rejects` and has `lost` data."""
+    findings: pl.DataFrame
+    """Each finding of each flag."""
+    named: pl.DataFrame
+    """The ids that each flag names and that have not been sent again. `inherited` ones are an earlier version's."""
+    deleted: pl.DataFrame
+    """The hidden or struck records of earlier versions, which a corrected version has dropped."""
+
+    @property
+    def rejected(self) -> pl.DataFrame:
+        """The ids that rejected sheets and records name."""
+        return self.named.filter("rejects")
+
+
+def list_flags(records: Records, sheets: pl.DataFrame, skipped: Sequence[Skipped]) -> Flags:
+    """List the flags. One that has lost data stays open until that data is sent again.
+
+    Any later version of the path corrects a register, or a sheet that named nothing. Exports are overwritten daily, so
+    a run or a weighing is corrected only by being sent again. The faulty row itself may instead be deleted, unless an
+    older version would then stand in for it.
+    """
+    left_out = pl.DataFrame(skipped, schema=dict.fromkeys(Skipped._fields, pl.String), orient="row").with_columns(
+        kind=pl.lit(UNREADABLE), version=_NEWEST, latest=True, record_line=pl.lit(WHOLE_SHEET, pl.Int64)
+    )
+    key = ["path", "sheet_version", "record_line"]
+    found = pl.concat([records["findings"].join(sheets, on="sheet_id"), left_out], how="diagonal").with_columns(
+        effect=declared("effect")
+    )
+    flags = (
+        found.group_by(key, maintain_order=True)
+        .agg(
+            col("sheet_id", "sheet", "kind", "version", "pack", "latest").first(),
+            rejects=HOLDS.any(),
+            lost=(HOLDS | has_code(codes.SWALLOWED_LINE, codes.UNCOMPUTED_FORMULA)).any(),
+            marked=has_code(codes.HIDDEN_RECORD, codes.STRUCK_RECORD).any(),
+            no_records=has_code(codes.NO_RECORDS).any(),
+        )
+        .with_row_index("flag")
+    )
+    named = records["named_ids"].join(flags, on=["sheet_id", "record_line"])
+    older = flags.filter(~col("latest"), _REPLACED_ONE_BY_ONE, col("lost") | col("marked"))
+    unsent, corrected = _compare_with_later_versions(
+        named.join(older, on="flag", how="semi").filter("lost"), older, records, sheets
+    )
+    named = pl.concat([named.filter(col("latest") | ~col("lost")), unsent])
+    flags = flags.filter(col("latest") | ~col("lost") | col("flag").is_in(unsent["flag"].implode()))
+    inherited = _inherit_ids(flags, named, records, sheets)
+    return Flags(
+        flags,
+        found.join(flags.select("flag", *key), on=key, nulls_equal=True),
+        pl.concat([named.with_columns(inherited=False), inherited], how="diagonal"),
+        older.filter("marked").join(corrected, on="version", how="semi").select("sheet_version", "record_line"),
+    )
+
+
+def drop_deleted_records(records: pl.DataFrame, flags: Flags) -> pl.DataFrame:
+    if flags.deleted.is_empty():
+        return records
+    return records.join(flags.deleted.filter(IS_WHOLE), on="sheet_version", how="anti").join(
+        flags.deleted.rename({"record_line": "source_line"}), on=["sheet_version", "source_line"], how="anti"
+    )
+
+
+def _list_ids(records: Records, sheets: pl.DataFrame) -> pl.DataFrame:
+    """List what these sheets name, in records that were read or rejected, in the form of `named_ids`."""
+    known = sheets.select("sheet_id", "sheet_version", "path", "version", "kind")
     parts = [records["named_ids"].join(known, on="sheet_id")]
     for kind in _KINDS:
-        frame = records[kind].with_columns(
-            at=(col(_TIMES[kind]) if kind in _TIMES else pl.lit(None)).cast(pl.Datetime("us"))
+        frame = records[kind].join(known, on="sheet_id", suffix="_of_sheet")
+        frame = frame.with_columns(
+            at=(col(_TIMES[kind]) if kind in _TIMES else pl.lit(None)).cast(pl.Datetime("us")), kind=pl.lit(kind)
         )
-        parts.append(
-            frame.select(c for c in records["named_ids"].columns if c in frame.columns).join(known, on="sheet_id")
-        )
-    return pl.concat(parts, how="diagonal").drop("sheet_id")
+        parts.append(frame.select(name for name in parts[0].columns if name in frame.columns))
+    return pl.concat(parts, how="diagonal").drop("sheet_id", "record_line")
 
 
-def _keys(names: pl.DataFrame, vague_too: bool) -> pl.DataFrame:
-    """The keys by which two versions are known to name the same run or weighing."""
-    test, item = (
-        pl.when(col("kind") == "runs").then("test_id"),
-        pl.when(col("stage").ne_missing("check")).then("item_id"),
-    )
+def _add_keys(names: pl.DataFrame, vague: pl.Expr, vague_runs: bool) -> pl.DataFrame:
+    """Give a row for each key by which two versions are known to name the same run or weighing.
+
+    Where `vague` holds, an item matches on any day.
+    """
+    test = pl.when(col("kind") == "runs").then("test_id")
+    item = pl.when(col("stage").ne_missing("check")).then("item_id")
     keys = [
         pl.format("run {}\n{}", test, col("run").fill_null("")),
         pl.format("start {}\n{}", "stack_id", "at"),
         pl.format("item {}\n{}", item, col("at").dt.date().cast(pl.String).fill_null("")),
-        *((pl.format("run {}\n", test), pl.format("item {}\n", item)) if vague_too else ()),
+        pl.when(vague).then(pl.format("stage {}\n{}", item, "stage")),
+        *((pl.format("run {}\n", test), pl.format("item {}\n", item)) if vague_runs else ()),
     ]
     return pl.concat(names.with_columns(key=key) for key in keys).drop_nulls("key")
 
 
-def list_open_rejections(records: Records, sheets: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The refused sheets that nothing has corrected, and what they name that has not been sent again.
-
-    Any later version of the path corrects a refused register, or a sheet that named nothing. Exports
-    are overwritten daily, so a run or a weighing is corrected only by being sent again. The faulty row
-    itself may instead be deleted, unless an older version would then stand in for it.
-    """
-    refused = sheets.filter("refused")
-    latest = refused.filter("latest")
-    older = refused.filter(~col("latest"), col("kind").is_in(_REPLACED_ONE_BY_ONE))
-    at_path = sheets.join(older, on="path", how="semi")
-    place = at_path.select("sheet_version", "path", "version")
-    named = _keys(_names_in(records, at_path), vague_too=True).join(place, on="sheet_version")
-    spans = named.group_by("path", "key").agg(first=col("version").min(), last=col("version").max())
-    own = _names_in(records, older).with_row_index("mention")
+def _compare_with_later_versions(
+    lost: pl.DataFrame, older: pl.DataFrame, records: Records, sheets: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return the lost records that no later version has sent again or deleted, and the versions that were corrected."""
+    if older.is_empty():
+        return lost, older
+    at_path = _list_ids(records, sheets.join(older, on="path", how="semi"))
+    spans = (
+        _add_keys(at_path, pl.lit(True), vague_runs=True)
+        .group_by("path", "key")
+        .agg(first=col("version").min(), last=col("version").max())
+    )
+    resent = col("last") > col("version")
+    corrected = _add_keys(at_path.join(older, on="version", how="semi"), pl.lit(False), vague_runs=False)
+    corrected = corrected.join(spans, on=["path", "key"]).filter(resent).select("version").unique()
+    lost = lost.with_row_index("name")
     fates = (
-        _keys(own, vague_too=False)
-        .join(place, on="sheet_version")
+        _add_keys(lost, col("faulty"), vague_runs=False)
         .join(spans, on=["path", "key"])
-        .group_by("mention")
-        .agg(resent=(col("last") > col("version")).any(), preceded=(col("first") < col("version")).any())
+        .group_by("name")
+        .agg(
+            resent=resent.any(), preceded=((col("first") < col("version")) & ~col("key").str.starts_with("stage")).any()
+        )
     )
-    deleted = col("faulty").fill_null(False) & ~col("preceded") & col("resent").any().over("sheet_version")
-    left = own.join(fates, on="mention").filter(~col("resent") & ~deleted).drop("mention", "resent", "preceded")
-    return pl.concat([latest, older.join(left, on="sheet_version", how="semi")]), pl.concat(
-        [_names_in(records, latest), left]
-    )
+    deleted = col("faulty").fill_null(False) & ~col("preceded") & col("version").is_in(corrected["version"].implode())
+    return lost.join(fates, on="name").filter(~col("resent") & ~deleted).select(lost.columns[1:]), corrected
 
 
-def suspensions(
-    records: Records, sheets: pl.DataFrame, refusals: pl.DataFrame, mentions: pl.DataFrame, skipped: Sequence[Skipped]
-) -> pl.DataFrame:
-    """What each open refusal names, with the `refused_path` and `refused_version` that it waits for.
+def _inherit_ids(flags: pl.DataFrame, named: pl.DataFrame, records: Records, sheets: pl.DataFrame) -> pl.DataFrame:
+    """List what the last readable version named, for each rejected sheet that is a register or names nothing itself.
 
-    No older version stands in for a refused one. So where the refused one names nothing, or is a
-    register, it also suspends what the last readable version named.
+    So no older version stands in for a rejected one.
     """
-    blame = {
-        "refused_sheet_version": col("sheet_version"),
-        "refused_path": col("path"),
-        "refused_version": col("version"),
-    }
-    own = mentions.join(refusals.select("sheet_version", "path", "version"), on="sheet_version")
-    naming = own.filter(pl.any_horizontal(col(*_IDS).is_not_null()) & col("kind").is_in(_REPLACED_ONE_BY_ONE))
-    unread = pl.DataFrame({"path": [s.path for s in skipped if s.severity == "error"]}, schema={"path": pl.String})
-    heirs = pl.concat(
-        [
-            refusals.join(naming, on="sheet_version", how="anti").select("path", refused_sheet="sheet", **blame),
-            unread.with_columns(refused_path="path", refused_version=pl.lit(2**32 - 1, pl.UInt32)),
-        ],
-        how="diagonal",
-    )
+    naming = named.filter(pl.any_horizontal(col(*_IDS).is_not_null()), _REPLACED_ONE_BY_ONE)
+    heirs = flags.filter("rejects", IS_WHOLE).join(naming, on="flag", how="anti")
     ancestors = (
         sheets.filter(col("kind").is_in(_KINDS))
-        .join(heirs, on="path")
+        .join(heirs.select("flag", "path", "no_records", heir_version="version", heir_sheet="sheet"), on="path")
         .filter(
-            col("version") < col("refused_version"),
-            col("refused_sheet").is_null() | (col("refused_sheet") == col("sheet")),
+            col("version") < col("heir_version"),
+            col("heir_sheet").is_null() | (col("heir_sheet") == col("sheet")),
+            # A balance's export may have nothing to say on some day.
+            ~(col("no_records") & (col("kind") == "weighings")),
         )
-        .with_columns(readable=pl.when(~col("refused")).then("version"))
-        .filter(col("version") >= col("readable").max().over("path", "refused_sheet_version").fill_null(0))
+        .with_columns(readable=pl.when(~col("rejected")).then("version"))
+        .filter(col("version") >= col("readable").max().over("flag").fill_null(0))
     )
-    inherited = _names_in(records, ancestors.unique("sheet_version")).join(
-        ancestors.select("sheet_version", *blame), on="sheet_version"
+    if ancestors.is_empty():
+        return named.clear().with_columns(inherited=True)
+    ids = _list_ids(records, ancestors.unique("sheet_version")).join(
+        ancestors.select("sheet_version", "flag"), on="sheet_version"
     )
-    columns = [*(name for name in records["named_ids"].columns if name != "sheet_id"), "kind", *blame]
-    return pl.concat([own.with_columns(**blame).select(columns), inherited.select(columns)]).unique()
-
-
-def parsing_problems(
-    parsed: ParsedFiles,
-    sheets: pl.DataFrame,
-    refused: pl.DataFrame,
-    waiting: pl.DataFrame,
-    runs: pl.DataFrame,
-    weighings: pl.DataFrame,
-) -> pl.DataFrame:
-    """The problems of open refusals, the warnings of sheets that still count, and what was skipped."""
-    counting = pl.concat([runs["sheet_version"], weighings["sheet_version"].unique()]).implode()
-    shown = pl.concat([refused, sheets.filter(~col("refused"), col("latest") | col("sheet_version").is_in(counting))])
-    only_test = waiting.filter(pl.len().over("refused_sheet_version") == 1).select(
-        sheet_version="refused_sheet_version", only="test_id"
+    return (
+        ids.drop("sheet_version", "path", "version")
+        .join(heirs.drop("kind"), on="flag")
+        .with_columns(inherited=True, at=pl.when(col("kind") != "permits").then("at"))
+        .unique()
     )
-    read = add_file_columns(parsed.records["problems"], shown).join(only_test, on="sheet_version", how="left")
-    read = problems(
-        read.with_columns(test_id=pl.coalesce("test_id", "only")), col("severity"), col("field"), col("message")
-    )
-    skipped = pl.from_dicts([row._asdict() for row in parsed.skipped], schema=PROBLEMS)
-    return concat_problems([read, skipped])

@@ -3,8 +3,14 @@
 import polars as pl
 from polars import col
 
+from stackdust.schemas import codes
+from stackdust.schemas.finding_rows import (
+    PLACE_COLUMNS,
+    Findings,
+    concat_findings,
+    raise_on,
+)
 from stackdust.schemas.tables import TABLES
-from stackdust.staging.problems import concat_problems, problems
 from stackdust.staging.sites import STACK
 
 FIGURES = {
@@ -18,40 +24,29 @@ FIGURES = {
 """The columns that a report's figure can stand for."""
 
 
-def reported_tests(reported: pl.DataFrame, tests: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A row for each test with no runs whose report gives its stack and day; and the problems."""
+def reported_tests(reported: pl.DataFrame, tests: pl.DataFrame) -> tuple[pl.DataFrame, Findings]:
+    """List each test that has no runs, and whose report gives its stack and day."""
     of_test = col("run").is_null()
     known = (
         pl.when(of_test)
         .then(col("quantity").is_in(FIGURES["tests"]))
         .otherwise(col("quantity").is_in([*FIGURES["runs"], *FIGURES["surveys"]]))
     )
-    unknown = pl.format(
-        "quantity is '{}'; expected a column of {}, such as concentration_mg_m3. Correct it.",
-        "quantity",
-        pl.when(of_test).then(pl.lit("tests")).otherwise(pl.lit("runs or surveys")),
-    )
+    tables = pl.when(of_test).then(pl.lit("tests")).otherwise(pl.lit("runs, surveys"))
     others = reported.join(tests, on="test_id", how="anti").sort("sheet_version", "source_line")
-    several = pl.any_horizontal(col(name).drop_nulls().n_unique() > 1 for name in STACK)
     found = others.group_by("test_id").agg(
         col(*STACK, "tested_on").min(),
-        col("path", "sheet", "source_line").first(),
-        reported_doubt=pl.when(several).then(pl.lit("its report names several stacks")).otherwise(col("doubt").min()),
-        misnamed=(~known).any(),
+        col(PLACE_COLUMNS).first(),
+        several=pl.any_horizontal(col(name).drop_nulls().n_unique() > 1 for name in STACK),
     )
     placed = col("stack_id").is_not_null() & col("tested_on").is_not_null()
-    unplaced = pl.format(
-        "test {} has no runs to check its report against. To count it as reported, give its stack_id and date.",
-        "test_id",
+    own = found.filter(placed).select(
+        "test_id", *STACK, "tested_on", purpose=pl.lit("compliance"), origin=pl.lit("reported")
     )
-    doubt = pl.coalesce(
-        "reported_doubt", pl.when("misnamed").then(pl.lit("its report has a quantity that is not known"))
-    )
-    return found.filter(placed).select(
-        "test_id", *STACK, "tested_on", reported_doubt=doubt, purpose=pl.lit("compliance"), origin=pl.lit("reported")
-    ), concat_problems(
+    return own, concat_findings(
         [
-            problems(reported.filter(~known), "error", "quantity", unknown),
-            problems(found.filter(~placed), "warning", "stack_id", unplaced),
+            raise_on(reported.filter(~known), codes.UNKNOWN_QUANTITY, "quantity", tables=tables),
+            raise_on(found.filter("several"), codes.REPORT_ON_SEVERAL_STACKS, "stack_id"),
+            raise_on(found.filter(~placed), codes.REPORT_NOT_PLACED, "stack_id"),
         ]
     )

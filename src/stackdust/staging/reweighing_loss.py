@@ -1,39 +1,37 @@
-"""Dust that shows only in readings which later ones have displaced, as when a cleaned head is weighed again."""
+"""Finds dust that shows only in readings which later ones have replaced, as when a cleaned head is weighed again."""
 
 import polars as pl
 from polars import col
 
-from stackdust.schemas.expressions import at_most, listed, shown
+from stackdust.schemas import codes
+from stackdust.schemas.expressions import at_most
+from stackdust.schemas.finding_rows import (
+    PLACE_COLUMNS,
+    Findings,
+    raise_on,
+)
 from stackdust.staging.ambiguous_weighings import SAME_MASS_MG
 from stackdust.staging.items import RANKED
-from stackdust.staging.problems import problems
 
 _LEFT_OF_GAIN = 0.1
 """Drying to a constant weight leaves more of an item's gain than this."""
 
 
-def find_reweighing_losses(weighings: pl.DataFrame, sampled: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """For each test, the samples' items that lost nearly all of their gain so, and the mass lost; and the warnings."""
+def find_reweighing_losses(weighings: pl.DataFrame, sample_items: pl.DataFrame) -> Findings:
+    """Find the samples' items that lost nearly all of their gain on reweighing. The loss is the dust at stake."""
     usable = weighings.filter(RANKED)
     mass, post = col("mass_mg"), col("stage") == "post"
-    gains = (
+    losses = (
         usable.join(usable.filter(~col("used")), on="use_id", how="semi")
         .group_by("use_id")
         .agg(
-            col("item_id", "path", "sheet", "source_line", "sha256").sort_by("recency", "weighing").last(),
-            kept=mass.filter(post, col("used")).mean() - mass.filter(~post, col("used")).mean(),
-            widest=mass.filter(post).max() - mass.filter(~post).min(),
+            col("item_id", *PLACE_COLUMNS).sort_by("recency", "weighing").last(),
+            kept_mg=mass.filter(post, col("used")).mean() - mass.filter(~post, col("used")).mean(),
+            widest_mg=mass.filter(post).max() - mass.filter(~post).min(),
         )
-        .with_columns(lost=col("widest") - col("kept"))
-        .filter(~at_most(col("lost"), SAME_MASS_MG), col("kept") < _LEFT_OF_GAIN * col("widest"))
-        .join(sampled, on="use_id")
+        .with_columns(col("kept_mg", "widest_mg").round(8))
+        .with_columns(lost_mg=col("widest_mg") - col("kept_mg"))
+        .filter(~at_most(col("lost_mg"), SAME_MASS_MG), col("kept_mg") < _LEFT_OF_GAIN * col("widest_mg"))
+        .join(sample_items.select("use_id", "test_id", "run"), on="use_id")
     )
-    message = pl.format(
-        "item {} gained {} mg by its last readings, which count, and {} mg by earlier ones. "
-        "Correct their stage, or mark the wrong ones with stable = no.",
-        "item_id",
-        shown(col("kept")),
-        shown(col("widest")),
-    )
-    of_tests = gains.group_by("test_id").agg(lost_items=listed(col("item_id")), lost_mg=col("lost").sum())
-    return of_tests, problems(gains, "warning", "mass", message)
+    return raise_on(losses, codes.REWEIGHING_LOSS, "mass", stake_mg=col("lost_mg") / pl.len().over("use_id"))

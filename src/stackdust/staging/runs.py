@@ -3,19 +3,25 @@
 import polars as pl
 from polars import col
 
-from stackdust.schemas.expressions import listed
+from stackdust.schemas import codes
+from stackdust.schemas.finding_rows import (
+    Findings,
+    concat_findings,
+    distinct,
+    raise_on,
+)
 from stackdust.schemas.inputs import DEFAULT_METHOD, POINTS, RUNS
-from stackdust.staging.problems import concat_problems, problems
-from stackdust.staging.sites import ADD_SITE, STACK, with_arrival, with_sites
-from stackdust.staging.versions import content_hash, highest_revision, settle
+from stackdust.staging.sites import SITE_IS_AMBIGUOUS, STACK, STACK_NAME, with_arrival, with_sites
+from stackdust.staging.versions import content_hash, highest_revision, resolve_conflicts
 
 RUN = ["test_id", "run"]
 IS_SAMPLE = col("kind") == "sample"
 COUNTS = ~col("void")
-HELD = col("hold").is_not_null()
-"""The run can have no result, for the reason that `hold` gives."""
-LONGEST_VISIT_DAYS = 14
-DAYS_TO_LAST_RUN = (col("started_at").dt.date().max() - col("started_at").dt.date()).dt.total_days().over("test_id")
+HELD = col("held")
+"""A finding keeps the run from having any result."""
+
+LAB_KEY = col("laboratory").str.to_lowercase().str.replace_all(r"\s+", " ")
+"""A lab's name, in whatever case and spacing it was written."""
 NOT_IN_A_METHODS_KEY = r"[\W_]"
 _POINTS_OF_RUN = {"left_on": ["sheet_id", "source_line"], "right_on": ["sheet_id", "run_line"]}
 
@@ -27,38 +33,23 @@ def method_key(name: pl.Expr) -> pl.Expr:
 
 def current_runs(
     current_rows: pl.DataFrame, all_versions: pl.DataFrame, points: pl.DataFrame, known: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """One row per run, numbered by `run_id`, and their problems. `hold` says why a run can have no result."""
+) -> tuple[pl.DataFrame, Findings]:
+    """Keep one row per run, numbered by `run_id`. A run that cannot be placed, or that files dispute, is `held`."""
     rows = highest_revision(current_rows, RUN)
     stated_site = col("site_id").min().over("test_id", "stack_id")
     rows = with_arrival(rows.with_columns(col("site_id").fill_null(stated_site)), all_versions, ["test_id", "stack_id"])
     rows = with_sites(rows, known)
-    spread = (
-        rows.filter(COUNTS)
-        .unique(["test_id", *STACK])
-        .filter(pl.len().over("test_id") > 1)
-        .group_by("test_id")
-        .agg(
-            spread=pl.format(
-                "test {} is on several stacks ({})",
-                col("test_id").first(),
-                listed(pl.concat_str(*STACK, separator="/", ignore_nulls=True)),
-            )
-        )
-    )
-    rows = rows.join(spread, on="test_id", how="left")
+    spread = rows.filter(COUNTS).unique(["test_id", *STACK]).filter(pl.len().over("test_id") > 1)
+    rows = rows.join(spread.group_by("test_id").agg(stacks=distinct(STACK_NAME)), on="test_id", how="left")
+    on_several_stacks = col("stacks").is_not_null()
+    runs, conflicts = resolve_conflicts(_with_content(rows, points), RUN, pl.format("{}/{}", *RUN))
     found = [
-        problems(rows.filter(col("ambiguity").is_not_null()), "error", "site_id", ADD_SITE),
-        problems(
-            rows.filter(col("spread").is_not_null()),
-            "error",
-            "stack_id",
-            col("spread") + ". A test is one visit to one stack: correct the stack_id, or use another test_id.",
-        ),
+        raise_on(runs.filter(SITE_IS_AMBIGUOUS), codes.AMBIGUOUS_SITE, "site_id"),
+        raise_on(runs.filter(on_several_stacks), codes.TEST_ON_SEVERAL_STACKS, "stack_id"),
+        conflicts,
     ]
-    runs, disputes = settle(_with_content(rows, points), RUN, pl.format("run {} of test {}", "run", "test_id"))
-    runs = runs.with_columns(hold=pl.coalesce("spread", "ambiguity", "dispute")).drop("spread", "ambiguity", "dispute")
-    return runs.sort(RUN).with_row_index("run_id"), concat_problems([*found, disputes])
+    runs = runs.with_columns(held=on_several_stacks | SITE_IS_AMBIGUOUS | col("doubt").is_not_null(), lab_key=LAB_KEY)
+    return runs.drop("stacks", "sites", "doubt").sort(RUN).with_row_index("run_id"), concat_findings(found)
 
 
 def _with_content(rows: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
@@ -103,6 +94,6 @@ def tests_of(runs: pl.DataFrame) -> pl.DataFrame:
     )
     return (
         first_runs(runs)
-        .select("test_id", *STACK, "method", tested_on=col("started_at").dt.date())
+        .select("test_id", *STACK, "method", "visit_days", tested_on=col("started_at").dt.date())
         .join(purposes.with_columns(col("purpose").fill_null("compliance")), on="test_id")
     )

@@ -5,9 +5,18 @@ from collections.abc import Sequence
 import polars as pl
 from polars import col
 
-from stackdust.schemas.expressions import listed
+from stackdust.schemas import codes
+from stackdust.schemas.finding_rows import (
+    Findings,
+    concat_findings,
+    distinct,
+    raise_on,
+)
+from stackdust.schemas.tables import Frames
 
 STACK = ["site_id", "stack_id"]
+STACK_NAME = pl.concat_str(*STACK, separator="/", ignore_nulls=True)
+SITE_IS_AMBIGUOUS = col("sites").is_not_null()
 
 
 def known_stacks(
@@ -44,7 +53,7 @@ def with_arrival(rows: pl.DataFrame, all_versions: pl.DataFrame, *identities: Se
 
 
 def with_sites(rows: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
-    """Fill in `site_id`, or say in `ambiguity` why that cannot be done.
+    """Fill in `site_id`. Where several sites have the stack, list them in `sites` instead.
 
     A record takes the one site that had its stack when the record was first seen, so it keeps that site when
     another client's stack of the same name arrives.
@@ -57,18 +66,26 @@ def with_sites(rows: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
         .join(known, on="stack_id")
         .filter(col("since") <= pl.max_horizontal("first_seen", col("since").min().over(key)))
         .group_by(key)
-        .agg(found=pl.when(pl.len() == 1).then(col("site_id").first()), sites=listed(col("site_id")))
+        .agg(found=pl.when(pl.len() == 1).then(col("site_id").first()), sites=distinct(col("site_id")))
     )
     return (
         rows.join(candidates, on=key, how="left")
         .with_columns(site_id=pl.coalesce("site_id", "found"))
-        .with_columns(
-            ambiguity=pl.when(col("site_id").is_null()).then(
-                pl.format("stack {} is at the sites {}", "stack_id", "sites")
-            )
-        )
-        .drop("found", "sites")
+        .with_columns(sites=pl.when(col("site_id").is_null()).then("sites"))
+        .drop("found")
     )
 
 
-ADD_SITE = col("ambiguity") + ". Add site_id, in the file or under [defaults] in stackdust.toml."
+def find_unregistered_stacks(runs: pl.DataFrame, registers: Frames) -> Findings:
+    """Find stacks that the register lacks. A mistyped id would otherwise escape its permit unnoticed."""
+    naming = (
+        runs.filter(~col("held")).unique("test_id", keep="first", maintain_order=True).drop("run"),
+        *(registers[name].filter(col("doubt").is_null()) for name in ("permits", "operating_hours")),
+    )
+    return concat_findings(
+        raise_on(
+            rows.join(registers["stacks"], on=STACK, how="anti"), codes.UNREGISTERED_STACK, "stack_id", stack=STACK_NAME
+        )
+        for rows in naming
+        if len(registers["stacks"])
+    )

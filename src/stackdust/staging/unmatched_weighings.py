@@ -1,79 +1,123 @@
-"""Weighings that name a test, and that none of its runs names."""
+"""Finds items that were weighed, and that no run names."""
 
 import polars as pl
 from polars import col
 
-from stackdust.parsing.parsed_files import ParsedFiles
-from stackdust.schemas.expressions import listed
+from stackdust.schemas import codes
 from stackdust.schemas.fields import LIST_SEPARATOR
+from stackdust.schemas.finding_rows import (
+    PLACE_COLUMNS,
+    Findings,
+    concat_findings,
+    distinct,
+    raise_on,
+)
 from stackdust.staging.items import USABLE
-from stackdust.staging.problems import concat_problems, problems
 
 _ITEM = ["test_id", "item_id"]
+_OF_AN_ITEM = col("stage").ne_missing("check")
+_UNPLACED = col("use_id").is_null()
+_NUMBERED = {
+    "stem": col("item_id").str.replace(r"\d+$", ""),
+    "number": col("item_id").str.extract(r"(\d{1,9})$").cast(pl.Int64, strict=False),
+}
 
 
-def list_unmatched_weighings(weighings: pl.DataFrame, items: pl.DataFrame) -> pl.DataFrame:
-    """Without the items whose every reading a later version of their file has sent again, under a corrected id."""
-    named = weighings.filter(col("test_id").is_not_null(), col("stage").ne_missing("check"))
-    unclaimed = named.filter(col("use_id").is_null()).join(items, on=_ITEM, how="anti")
-    reading = ["path", "test_id", "weighed_at", "mass_mg"]
-    resent = named.join(unclaimed, on="test_id", how="semi").group_by(reading).agg(last_version=col("version").max())
-    stands = (col("version") == col("last_version")).any().over(_ITEM)
-    return unclaimed.join(resent, on=reading, nulls_equal=True).filter(stands)
-
-
-def _withdrawn_items(parsed: ParsedFiles) -> pl.DataFrame:
-    """A person has decided that these runs, and so their dust, do not count."""
-    sheets = parsed.files.filter("withdrawn").join(parsed.records["sheets"], on="parse_id")
+def find_unmatched_weighings(
+    weighings: pl.DataFrame, items: pl.DataFrame, runs: pl.DataFrame, withdrawn_runs: pl.DataFrame
+) -> Findings:
+    """Find the items that were weighed for a test and that none of its runs names, and list all other unused ones."""
+    readings = weighings.filter(_OF_AN_ITEM)
+    untagged = readings.filter(_UNPLACED, col("test_id").is_null())
+    next_in_series = _list_next_in_series(untagged, readings, items)
+    unmatched = pl.concat([_list_tagged(readings, items), next_in_series]).sort("weighing")
+    unused = untagged.join(next_in_series, on="weighing", how="anti").join(unmatched, on="item_id", how="anti")
+    by_sheet = (
+        unused.filter("latest")
+        .group_by("sheet_version")
+        .agg(col(PLACE_COLUMNS).sort_by("source_line").first(), items=distinct(col("item_id")).head(11))
+    )
+    no_runs = unmatched.join(runs, on="test_id", how="anti").filter(stage="post").unique("test_id", keep="first")
+    # A person has decided that the withdrawn runs, and so their dust, do not count.
     named = pl.concat_str("filter_id", "rinse_id", separator=LIST_SEPARATOR, ignore_nulls=True)
-    runs = parsed.records["runs"].join(sheets, on="sheet_id", how="semi")
-    return runs.select("test_id", item_id=named.str.split(LIST_SEPARATOR)).explode("item_id")
+    withdrawn = withdrawn_runs.select("test_id", item_id=named.str.split(LIST_SEPARATOR)).explode("item_id")
+    unmatched = unmatched.join(runs, on="test_id", how="semi").join(withdrawn, on=_ITEM, how="anti")
+    return concat_findings(
+        [
+            _weigh_unmatched(unmatched, untagged.filter(stage="pre"), runs),
+            raise_on(no_runs.drop("item_id"), codes.WEIGHINGS_WITHOUT_TEST, "test_id"),
+            raise_on(by_sheet, codes.UNUSED_WEIGHINGS, "item_id"),
+        ]
+    )
 
 
-def _without_items(runs: pl.DataFrame) -> pl.DataFrame:
-    """Net masses that runs give without naming their items, which unclaimed weighings may well be of."""
+def _list_tagged(readings: pl.DataFrame, items: pl.DataFrame) -> pl.DataFrame:
+    """List the readings that name a test, but not items whose every reading was sent again under a corrected id."""
+    named = readings.drop_nulls("test_id")
+    unmatched = named.filter(_UNPLACED).join(items, on=_ITEM, how="anti")
+    reading = ["path", "test_id", "weighed_at", "mass_mg"]
+    resent = named.join(unmatched, on="test_id", how="semi").group_by(reading).agg(last_version=col("version").max())
+    stands = (col("version") == col("last_version")).any().over(_ITEM)
+    return unmatched.join(resent, on=reading, nulls_equal=True).filter(stands).drop("last_version")
+
+
+def _list_next_in_series(untagged: pl.DataFrame, readings: pl.DataFrame, items: pl.DataFrame) -> pl.DataFrame:
+    """List readings that name no test but are evidently one test's, with its `test_id` filled in.
+
+    Their sheet serves that test alone, they were made on its days of weighing, and their ids continue its own, as
+    F3 does F1 and F2. That is what a lost field sheet leaves behind.
+    """
+    if untagged.is_empty():
+        return untagged
+    day = col("weighed_at").dt.date().alias("day")
+    matched = (
+        readings.join(untagged, on="sheet_version", how="semi")
+        .select("sheet_version", "use_id", day, **_NUMBERED)
+        .join(items.select("use_id", "test_id"), on="use_id")
+        .filter(col("test_id").n_unique().over("sheet_version") == 1)
+    )
+    neighbours = pl.concat(matched.with_columns(col("number") + step) for step in (-1, 1)).drop("use_id").unique()
+    key = ["sheet_version", "day", *_NUMBERED]
+    own = untagged.drop("test_id").with_columns(day, **_NUMBERED).drop_nulls("number").filter("latest")
+    found = own.join(neighbours, on=key, nulls_equal=True).join(items, on=_ITEM, how="anti")
+    return found.select(untagged.columns)
+
+
+def _weigh_unmatched(unmatched: pl.DataFrame, untagged_tares: pl.DataFrame, runs: pl.DataFrame) -> Findings:
+    """Raise a finding on each item, with the widest difference of its readings as the dust at stake."""
+    tares = untagged_tares.drop("test_id").join(unmatched.select(_ITEM).unique(), on="item_id")
+    mass = col("mass_mg").filter(USABLE)
+    # A net mass that a run gives without naming its item may well be that of these weighings.
     on_filter = pl.when(col("filter_id").is_null()).then(pl.coalesce("stated_dust_mass_mg", "filter_gain_mg"))
     in_rinse = pl.when(col("rinse_id").is_null()).then("rinse_gain_mg")
-    return runs.group_by("test_id").agg(stated=on_filter.sum() + in_rinse.sum())
-
-
-def sum_unmatched_dust(
-    unclaimed: pl.DataFrame, weighings: pl.DataFrame, runs: pl.DataFrame, parsed: ParsedFiles
-) -> pl.DataFrame:
-    """For each test, the items that have gained and their whole gain. Without stages, the widest difference counts."""
-    unclaimed = unclaimed.join(_withdrawn_items(parsed), on=_ITEM, how="anti")
-    tares = weighings.filter(col("test_id").is_null(), col("use_id").is_null(), stage="pre").drop("test_id")
-    readings = pl.concat([unclaimed, tares.join(unclaimed.select(_ITEM).unique(), on="item_id")], how="diagonal")
-    after, before = (col("mass_mg").filter(col("stage").ne_missing(other)) for other in ("pre", "post"))
-    gains = readings.filter(USABLE).group_by(_ITEM).agg(gain=after.max() - before.min())
-    return (
-        gains.filter(col("gain") > 0)
-        .group_by("test_id")
-        .agg(col("gain").sum(), unmatched_items=listed(col("item_id")))
-        .join(_without_items(runs), on="test_id")
-        .filter(col("gain") > col("stated"))
-        .select("test_id", "unmatched_items", unmatched_mg=col("gain") - col("stated"))
+    stated = runs.group_by("test_id").agg(
+        stated_mg=(on_filter.sum() + in_rinse.sum()).clip(0), last_start=col("started_at").max()
     )
-
-
-def unmatched_problems(unclaimed: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    """Tares come before their test's runs, and are no problem."""
-    stray = pl.format(
-        "item {} is weighed for test {}, but no run of that test names it, so its dust is in no result. "
-        "Add it to a run's filter_id or rinse_id, or correct the id.",
-        "item_id",
-        "test_id",
+    found = (
+        pl.concat([unmatched, tares], how="diagonal")
+        .join(stated, on="test_id")
+        .with_columns(
+            col("stage").fill_null(
+                pl.when(col("weighed_at") > col("last_start")).then(pl.lit("post")).otherwise(pl.lit("pre"))
+            )
+        )
+        .group_by(_ITEM, maintain_order=True)
+        .agg(
+            col(*PLACE_COLUMNS, "latest", "stated_mg").first(),
+            mass_mg=(mass.max() - mass.min()).round(8),
+            returned=(col("stage") == "post").any(),
+            weighed=col("stage").filter(USABLE).n_unique() == 2,
+        )
     )
-    no_runs = pl.format(
-        "test {} has weighings after sampling, and none of the files read holds a run of it. "
-        "Add its field sheets, or correct the test_id.",
-        "test_id",
-    )
-    of_known = unclaimed.join(runs, on="test_id", how="semi")
-    of_unknown = unclaimed.join(runs, on="test_id", how="anti").filter(stage="post")
-    return concat_problems(
+    total = col("mass_mg").sum().over("test_id")
+    stake = pl.when(total > col("stated_mg")).then(col("mass_mg") * (1 - col("stated_mg") / total)).otherwise(0.0)
+    unweighed = found.filter(~col("weighed"))
+    return concat_findings(
         [
-            problems(of_known.sort("weighing").unique(_ITEM, keep="first"), "warning", "item_id", stray),
-            problems(of_unknown.sort("weighing").unique("test_id", keep="first"), "warning", "test_id", no_runs),
+            raise_on(found.filter("weighed"), codes.UNMATCHED_ITEM, "item_id", stake_mg=stake),
+            raise_on(
+                unweighed.filter("returned"), codes.UNMATCHED_FINAL_WEIGHING, "item_id", only_if=col("stated_mg") == 0
+            ),
+            raise_on(unweighed.filter(~col("returned")), codes.UNMATCHED_TARE, "item_id"),
         ]
     )

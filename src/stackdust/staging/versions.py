@@ -6,8 +6,14 @@ import polars as pl
 from polars import col
 
 from stackdust.parsing.parsed_files import ParsedFiles
-from stackdust.schemas.expressions import listed
-from stackdust.staging.problems import PLACE, problems
+from stackdust.schemas import codes
+from stackdust.schemas.finding_rows import (
+    PLACE,
+    Findings,
+    add_messages,
+    distinct,
+    raise_on,
+)
 
 _FILE_COLUMNS = ("sheet_version", "version", "pack", "path", "sheet", "sha256", "latest")
 DATE_ONLY = pl.time(0)
@@ -81,21 +87,21 @@ def highest_revision(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
     return rows if rows["revision"].is_null().all() else rows.filter(revision == revision.max().over(key))
 
 
-def settle(rows: pl.DataFrame, key: Sequence[str], what: pl.Expr) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """One row per key, with `dispute` saying so where rows of different `content` claim it; and those problems."""
+def resolve_conflicts(rows: pl.DataFrame, key: Sequence[str], record: pl.Expr) -> tuple[pl.DataFrame, Findings]:
+    """Keep one row per key. Rows of different `content` under one key raise findings, and leave it a `doubt`."""
     claims = rows.sort("sheet_version", "source_line").unique([*key, "content"], keep="first", maintain_order=True)
     contested = claims.filter(pl.len().over(key) > 1)
-    disputes = contested.group_by(key).agg(
-        dispute=pl.format("{} is given differently in {}", what.first(), listed(PLACE))
-    )
-    found = problems(
-        contested.join(disputes, on=key, nulls_equal=True),
-        "error",
-        "revision",
-        col("dispute") + ". Give the right one a higher revision, correct the other, or withdraw its file.",
-    )
+    rivals = contested.group_by(key).agg(places=distinct(PLACE))
+    contested = contested.join(rivals, on=key, nulls_equal=True, maintain_order="left")
+    found = raise_on(contested, codes.CONFLICTING_RECORDS, "revision", record=record)
     # Of rival rows, the one that is shown must not depend on which came first.
-    chosen = pl.concat(
-        [claims.filter(pl.len().over(key) == 1), contested.sort("sha256", "source_line").unique(key, keep="first")]
-    )
-    return chosen.join(disputes, on=key, how="left", nulls_equal=True).drop("content"), found
+    shown = contested.with_columns(doubt=add_messages(found)["message"]).sort("sha256", "source_line")
+    chosen = [claims.filter(pl.len().over(key) == 1), shown.unique(key, keep="first").drop("places")]
+    return pl.concat(chosen, how="diagonal").drop("content"), found
+
+
+def is_after_arrival(moment: str, files: pl.DataFrame) -> pl.Expr:
+    """Tell whether a record is dated after its file arrived. A site's clock may be up to a day ahead of ours."""
+    seen = files["first_seen_at"]
+    arrival = col("version").replace_strict(files["version"], seen, default=None, return_dtype=seen.dtype)
+    return col(moment) > arrival + pl.duration(days=1)

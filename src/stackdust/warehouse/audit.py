@@ -16,6 +16,7 @@ from polars import col
 from stackdust.schemas.columns import VERDICTS
 from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.expressions import TOLERANCE
+from stackdust.schemas.findings import Effect
 from stackdust.schemas.tables import TABLES, Frames
 
 _IMPORTING = threading.Lock()
@@ -59,7 +60,11 @@ _EXPECTATIONS = (
     ),
     _true("runs", "Every run has a source file in the archive", "has_source"),
     _true("runs", "Every sample run has its QA checks, unless it is on hold", "has_checks"),
-    _true("runs", "A valid sample run has a result and fails no rule that invalidates", "valid_is_sound"),
+    _true(
+        "runs",
+        "A valid sample run has a result and fails no rule that invalidates, unless that is accepted",
+        "valid_is_sound",
+    ),
     _true("runs", "Every uncertainty has a budget", "has_budget"),
     _true("runs", "No figure is NaN or infinite", "finite"),
     _Expectation("tests", "Each test is there once", "ExpectColumnValuesToBeUnique", "key", {}),
@@ -74,6 +79,8 @@ _EXPECTATIONS = (
     _true(
         "tests", "Nothing is compliant above its limit, unless the permit subtracts uncertainty", "compliant_is_within"
     ),
+    _true("tests", "Nothing is compliant with a finding that challenges or holds", "compliant_is_earned"),
+    _true("tests", "Every exceeded test is in breaches", "breach_is_kept"),
     _true("tests", "No figure is NaN or infinite", "finite"),
     _true("source_files", "Every archived file is listed", "listed"),
     _true("run_inputs", "Every run that was read is listed", "listed"),
@@ -87,9 +94,11 @@ def _all_finite() -> pl.Expr:
 def _subjects(tables: Frames, ingested: Ingested) -> Frames:
     """Great Expectations reads only pandas, so the long tables reach it as a row per run."""
     run = pl.struct(col("test_id", "run").cast(pl.Categorical).to_physical()).hash().alias("key")
-    runs, checks = tables["runs"], tables["qa_checks"].select(run, "severity", "outcome")
+    runs, checks = tables["runs"], tables["qa_checks"].select(run, "severity", "outcome", "accepted_by")
     shares = tables["uncertainty_budget"].group_by(run, "measurand").agg(shares=col("share_pct").sum())
-    failing = checks.filter(col("severity") == "invalidates", col("outcome") == "fail")["key"].implode()
+    failing = checks.filter(col("severity") == "invalidates", col("outcome") == "fail", col("accepted_by").is_null())[
+        "key"
+    ].implode()
     sample, compliant = col("kind") == "sample", col("verdict") == "compliant"
     counts = (
         runs.filter(sample)
@@ -99,6 +108,8 @@ def _subjects(tables: Frames, ingested: Ingested) -> Frames:
     files = pl.DataFrame(list(ingested.files), schema={"path": pl.String, "sha256": pl.String}, orient="row")
     has_limit = col("limit_mg_m3").is_not_null() | col("rate_limit_g_h").is_not_null()
     has_runs = (col("origin") == "reported") | ((col("valid") >= col("runs_needed")) & (col("pending") == 0))
+    objections = tables["findings"].filter(col("effect") != Effect.NOTE)["test_id"].drop_nulls()
+    is_objected_to = col("test_id").is_in(objections.implode())
     within = (col("pct_of_limit") <= 100 * (1 + 10 * TOLERANCE)) | (col("decision_rule") == "subtract_uncertainty")
     return {
         "uncertainty_budget": shares.select(col("shares").fill_nan(0)),
@@ -120,6 +131,9 @@ def _subjects(tables: Frames, ingested: Ingested) -> Frames:
             col("verdict").fill_null(""),
             key=col("test_id").hash(),
             compliant_has_runs=~compliant | (has_limit & has_runs),
+            compliant_is_earned=~compliant | ~is_objected_to,
+            breach_is_kept=(col("verdict") != "exceeded")
+            | col("test_id").is_in(tables["breaches"]["test_id"].implode()),
             compliant_is_within=~compliant | within,
             finite=_all_finite(),
         ),

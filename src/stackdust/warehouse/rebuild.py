@@ -6,6 +6,7 @@ from stackdust.archive.digest_mark import covered, mark_covered
 from stackdust.archive.durable import write_whole
 from stackdust.archive.layout import Home
 from stackdust.archive.ledger import Ledger
+from stackdust.archive.migration import migrate
 from stackdust.archive.verify import verify
 from stackdust.schemas.errors import StackdustError
 from stackdust.warehouse.refresh import refresh
@@ -18,7 +19,7 @@ def rebuild(home: Home) -> Ledger:
         raise StackdustError(
             "\n".join(("The archive is not whole, so nothing was rebuilt. Restore it from a backup.", *findings))
         )
-    ledger = Ledger.read(home)
+    ledger = migrate(Ledger.read(home))
     if not ledger.packs:
         raise StackdustError(f"The archive in {home.root} is empty. Run `stackdust ingest INBOX` first.")
     shutil.rmtree(home.cache, ignore_errors=True)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.tables import TABLES
 from stackdust.warehouse.connection import Connection, Row, rows
+from stackdust.warehouse.earlier_release import fill_in_schema
 
 Snapshot: TypeAlias = dict[str, list[Row]]
 """Rows by table. Dates and times are ISO text, as in JSON."""
@@ -22,6 +23,8 @@ _OWN_TABLES = {
     "qa_checks": "run, rowid",
     "uncertainty_budget": "run, measurand, share_pct DESC, input, component",
     "test_sources": "path",
+    "findings": "rowid",
+    "breaches": "test_id",
     "problems": "path, line",
     "reported_results": "source_line",
     "audit_findings": "run, quantity",
@@ -52,6 +55,20 @@ def _plain(found: list[Row]) -> list[Row]:
     return [{name: v.isoformat() if isinstance(v, date) else v for name, v in row.items()} for row in found]
 
 
+def _list_findings_of_format_1(snapshot: Snapshot) -> list[Row]:
+    """List what format 1 knew in place of findings: the problems, and the rules that did not pass."""
+    checks = (
+        {
+            "run": check["run"],
+            "field": check["rule"],
+            "message": f"Run {check['run']}, {check['rule']}: {check['message']}",
+        }
+        for check in snapshot["qa_checks"]
+        if check["outcome"] == "fail" or (check["outcome"], check["severity"]) == ("not_assessed", "invalidates")
+    )
+    return [dict.fromkeys(TABLES["findings"].schema) | row for row in (*snapshot["problems"], *checks)]
+
+
 def no_such_test(connection: Connection, test_id: str) -> StackdustError:
     sql = "SELECT test_id FROM tests ORDER BY jaro_winkler_similarity(lower(test_id), lower(?)) DESC, test_id LIMIT 3"
     nearest = ", ".join(row["test_id"] for row in rows(connection, sql, [test_id]))
@@ -61,7 +78,12 @@ def no_such_test(connection: Connection, test_id: str) -> StackdustError:
 def read_snapshot(connection: Connection, test_id: str) -> Snapshot:
     from stackdust import __version__
 
-    snapshot = {name: _plain(rows(connection, sql, {"test": test_id})) for name, sql in QUERIES.items()}
+    earlier = fill_in_schema(connection)
+    # A view has no rowid.
+    queries = {name: sql.replace("rowid", "1") if earlier else sql for name, sql in QUERIES.items()}
+    snapshot = {name: _plain(rows(connection, sql, {"test": test_id})) for name, sql in queries.items()}
+    if earlier:
+        snapshot["findings"] = _list_findings_of_format_1(snapshot)
     if not snapshot["tests"]:
         raise no_such_test(connection, test_id)
     return {**snapshot, "release": [{"release": __version__}]}
@@ -76,7 +98,10 @@ def read_approved_snapshot(connection: Connection, test_id: str, version: int) -
         known = f"its last approved version is {len(approvals)}" if approvals else "it has never been approved"
         raise StackdustError(f"Test {test_id} has no version {version}: {known}.")
     approval = approvals[version - 1]
-    snapshot: Snapshot = {name: [] for name in QUERIES} | json.loads(approval["snapshot"])
+    signed = json.loads(approval["snapshot"])
+    snapshot: Snapshot = {name: [] for name in QUERIES} | signed
+    if "findings" not in signed:
+        snapshot["findings"] = _list_findings_of_format_1(snapshot)
     # A snapshot lacks the columns that later releases have added.
     for name in snapshot.keys() & TABLES.keys():
         snapshot[name] = [dict.fromkeys(TABLES[name].schema) | row for row in snapshot[name]]

@@ -1,0 +1,57 @@
+"""Matches people's acceptances to findings. An acceptance lapses when the values behind its finding change."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+
+import polars as pl
+from polars import col
+
+from stackdust.archive.ledger import Decision
+from stackdust.compliance.limits import LIMITED
+from stackdust.schemas import codes
+from stackdust.schemas.finding_rows import (
+    CHALLENGES,
+    Findings,
+    declared,
+    has_code,
+)
+from stackdust.schemas.findings import EARLIER_VERSION, Effect
+from stackdust.staging.runs import RUN
+
+OF_A_RULE = has_code(codes.RULE_FAILED, codes.RULE_NOT_ASSESSED)
+_NO_VALUES = {"places", "place", "other_line", "check", EARLIER_VERSION}
+"""Parameters that change when a line moves or a sentence is reworded."""
+_FIGURES = pl.concat_str(
+    (col(name).round_sig_figs(6).cast(pl.String).fill_null("") for q in LIMITED for name in (q.result, q.limit)),
+    separator=" ",
+)
+
+
+def mark_accepted(findings: Findings, results: pl.DataFrame, accepted: Sequence[Decision]) -> pl.DataFrame:
+    """Add `values_digest` to each finding that can be accepted, and `accepted_by` to each that is.
+
+    The digest covers the finding's own figures, and the results and limits of its run, or else of its whole test.
+    `results` has a row for each sample run, and one for each test that is known only from its report.
+    """
+    open_to_it = col("test_id").is_not_null() & (OF_A_RULE | (CHALLENGES & declared("acceptable")))
+    findings = findings.with_columns(open_to_it=open_to_it)
+    own = findings.filter("open_to_it")
+    runs = results.join(own, on="test_id", how="semi").select(*RUN, of_run=_FIGURES)
+    tests = runs.group_by("test_id").agg(of_test=col("of_run").sort().str.join(";"))
+    own = own.join(runs, on=RUN, how="left").join(tests, on="test_id", how="left")
+    # All that is known of a file that cannot be read is its bytes.
+    unread = pl.when(declared("effect") == Effect.HOLDS).then("sha256")
+    behind = own.select("parameters", "code", *RUN, "item_id", "field", pl.coalesce("of_run", "of_test"), unread)
+    digests = pl.Series([_digest(*row) for row in behind.iter_rows()], dtype=pl.String)
+    names = {digest: decision.decided_by for decision in accepted for digest in decision.digests}
+    own = own.with_columns(
+        values_digest=digests, accepted_by=pl.Series([names.get(d) for d in digests], dtype=pl.String)
+    )
+    return pl.concat([findings.filter(~col("open_to_it")), own], how="diagonal").drop("open_to_it", "of_run", "of_test")
+
+
+def _digest(parameters: str, *others: str | None) -> str:
+    values = json.loads(parameters, parse_float=lambda text: f"{float(text):.6g}")
+    kept = sorted((name, value) for name, value in values.items() if name not in _NO_VALUES)
+    return hashlib.sha256(json.dumps([kept, others]).encode()).hexdigest()[:32]

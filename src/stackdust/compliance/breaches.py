@@ -1,0 +1,180 @@
+"""Keeps every breach on record. One leaves it only by a person's decision."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import polars as pl
+from polars import col
+
+from stackdust.archive.ledger import Decision
+from stackdust.compliance.approvals import plain, same_value
+from stackdust.compliance.breach_values import Change, Values, apply_changes, list_changes
+from stackdust.compliance.record import Breach, Record
+from stackdust.schemas import codes
+from stackdust.schemas.finding_rows import (
+    Findings,
+    raise_on,
+)
+from stackdust.schemas.tables import TABLES
+from stackdust.staging.sites import STACK
+
+_IDENTITY = ("site_id", "stack_id", "tested_on")
+
+
+def follow_breaches(record: Record, values: Mapping[str, Values]) -> Record:
+    """Bring each breach up to today's values. What a decision has changed becomes part of its basis."""
+    followed = dict(record.breaches)
+    for test_id, breach in record.breaches.items():
+        now = values.get(test_id, {})
+        changes = list(list_changes(breach.last_seen, now))
+        if breach.basis and (changes or now.keys() != breach.last_seen.keys()):
+            followed[test_id] = breach = replace(breach, last_seen=now)
+            if record.sole_causes:
+                packs = sorted({*breach.changed_in, *(decision.pack for decision in record.sole_causes)})
+                followed[test_id] = replace(breach, basis=apply_changes(breach.basis, changes), changed_in=packs)
+    return replace(record, breaches=followed)
+
+
+def find_replaced_breaches(tests: pl.DataFrame, record: Record) -> Findings:
+    """Challenge each test whose breach rested on values that have since been replaced or removed."""
+    rows = []
+    watched = tests.filter(col("test_id").is_in(list(record.breaches)))
+    for test_id, result in watched.select("test_id", "concentration_mg_m3").iter_rows():
+        breach = record.breaches[test_id]
+        if changes := list(list_changes(breach.basis, breach.last_seen)):
+            outcome = Change("test", "concentration_mg_m3", breach.concentration_mg_m3, result)
+            shown = [outcome, *changes] if result is not None and result != breach.concentration_mg_m3 else changes
+            rows.append((test_id, list(map(str, shown))))
+    found = pl.DataFrame(rows, schema={"test_id": pl.String, "changes": pl.List(pl.String)}, orient="row")
+    return raise_on(found, codes.BREACH_REPLACED)
+
+
+def find_cleared_breaches(tests: pl.DataFrame, record: Record) -> Findings:
+    """Note each breach that people's decisions have turned into a pass."""
+    passed = tests.filter(col("test_id").is_in(list(record.breaches)), verdict="compliant")["test_id"]
+    rows = [
+        (test_id, record.breaches[test_id].pct_of_limit, names)
+        for test_id in passed
+        if (names := _names(record.list_clearing_decisions(record.breaches[test_id])))
+    ]
+    schema = pl.Schema({"test_id": pl.String(), "pct_of_limit": pl.Float64(), "names": pl.List(pl.String)})
+    return raise_on(pl.DataFrame(rows, schema=schema, orient="row"), codes.BREACH_CLEARED)
+
+
+def _names(decisions: list[Decision]) -> list[str]:
+    return list(dict.fromkeys(decision.decided_by for decision in decisions))
+
+
+def same_person(first: str, second: str) -> bool:
+    return first.casefold().split() == second.casefold().split()
+
+
+def record_breaches(
+    record: Record, tests: pl.DataFrame, values: Mapping[str, Values], past: pl.DataFrame, pack: int, upgrading: bool
+) -> dict[str, Breach]:
+    """Return every breach as it stands after this publish, whose results go into `pack`. `past` is the history."""
+    breaches = dict(record.breaches)
+    published = set(past["test_id"])
+    # Before format 2, only the history knew of breaches.
+    old = dict(past.filter(verdict="exceeded").select("test_id", "concentration_mg_m3").iter_rows())
+    ever = col("test_id").is_in([*breaches, *old]) | (col("verdict") == "exceeded")
+    passes = (
+        tests.filter(verdict="compliant", purpose="compliance").group_by(STACK).agg(last_pass=col("tested_on").max())
+    )
+    now = {
+        row["test_id"]: row
+        for row in tests.filter(ever).join(passes, on=STACK, how="left", nulls_equal=True).iter_rows(named=True)
+    }
+    for test_id in sorted({*breaches, *old, *now}):
+        test = now.get(test_id, {})
+        if test_id not in breaches:
+            is_history = upgrading or test_id in old or test_id not in published
+            retested = test.get("last_pass") and test["tested_on"] and test["last_pass"] > test["tested_on"]
+            identity = {name: plain(test.get(name)) for name in (*_IDENTITY, "purpose")}
+            breaches[test_id] = Breach(
+                test_id, **identity, concentration_mg_m3=old.get(test_id), arrived_closed=bool(is_history and retested)
+            )
+        breaches[test_id] = _update(breaches[test_id], test, values.get(test_id, {}), pack)
+    return breaches
+
+
+def _update(breach: Breach, test: Mapping[str, Any], values: Values, pack: int) -> Breach:
+    """While a test is exceeded, its breach rests on its present values."""
+    if test.get("verdict") != "exceeded":
+        return replace(breach, is_exceeded=False)
+    identity = {name: plain(test[name]) for name in _IDENTITY}
+    unchanged = breach.basis.keys() == values.keys() and not any(list_changes(breach.basis, values))
+    if breach.is_exceeded and unchanged and same_value(breach.pct_of_limit, test["pct_of_limit"]):
+        return replace(breach, **identity)
+    return replace(
+        breach,
+        **identity,
+        purpose=breach.purpose if breach.purpose == "compliance" else test["purpose"],
+        concentration_mg_m3=test["concentration_mg_m3"],
+        pct_of_limit=test["pct_of_limit"],
+        is_exceeded=True,
+        exceeded_in=pack,
+        basis=values,
+        last_seen=values,
+        changed_in=[],
+    )
+
+
+def describe_breaches(record: Record, tests: pl.DataFrame) -> pl.DataFrame:
+    """Return the table `breaches`."""
+    table = TABLES["breaches"]
+    verdicts = dict(tests.filter(col("test_id").is_in(list(record.breaches))).select("test_id", "verdict").iter_rows())
+    follow_up = defaultdict(list)
+    for decision in record.decisions:
+        follow_up[decision.test_id].append(decision)
+    rows = [
+        _describe(breach, verdicts.get(test_id), follow_up[test_id], record)
+        for test_id, breach in sorted(record.breaches.items())
+    ]
+    breaches = pl.from_dicts(rows, schema=table.schema)
+    decided = tests.filter(col("verdict").is_in(["compliant", "exceeded"]), purpose="compliance")
+    retests = (
+        breaches.select("test_id", *_IDENTITY)
+        .join(decided.select(*STACK, retest_id="test_id", retested_on="tested_on"), on=STACK, nulls_equal=True)
+        .filter(col("retested_on") > col("tested_on"))
+        .sort("retested_on", "retest_id")
+        .unique("test_id", keep="first")
+    )
+    return breaches.update(retests.select("test_id", "retest_id"), on="test_id")
+
+
+def _describe(breach: Breach, verdict: str | None, own: list[Decision], record: Record) -> dict[str, Any]:
+    """A breach that decisions turned into a pass is open again, until someone else closes it."""
+    clearing = record.list_clearing_decisions(breach) if verdict == "compliant" else []
+    closing = next(
+        (
+            decision
+            for decision in own
+            if decision.action == "close"
+            and all(
+                decision.pack > other.pack and not same_person(decision.decided_by, other.decided_by)
+                for other in clearing
+            )
+        ),
+        None,
+    )
+    due_on = next((decision.due_on for decision in reversed(own) if decision.due_on), None)
+    return {
+        "test_id": breach.test_id,
+        "site_id": breach.site_id,
+        "stack_id": breach.stack_id,
+        "tested_on": breach.tested_on and date.fromisoformat(breach.tested_on),
+        "purpose": breach.purpose,
+        "concentration_mg_m3": breach.concentration_mg_m3,
+        "pct_of_limit": breach.pct_of_limit,
+        "verdict": verdict,
+        "state": "closed" if closing or (breach.arrived_closed and not clearing) else "open",
+        "owner": next((decision.owner for decision in reversed(own) if decision.owner), None),
+        "due_on": due_on and date.fromisoformat(due_on),
+        "cleared_by": ", ".join(_names(clearing)) or None,
+        "closed_by": closing and closing.decided_by,
+        "closed_at": closing and closing.decided_at,
+    }

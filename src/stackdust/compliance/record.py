@@ -1,0 +1,74 @@
+"""What the archive adds to a test's files when it is judged: people's decisions, and the breaches on record."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+
+from stackdust.archive.ledger import Decision, Ledger
+from stackdust.compliance.breach_values import Values
+
+BREACHES_MEMBER = "breaches.jsonl"
+CHANGING_RESULTS = ("void", "withdraw", "reinstate", "accept")
+"""The decisions that can change a result or a verdict."""
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A test that was published as exceeded. The archive gets a new row whenever any of this changes."""
+
+    test_id: str
+    site_id: str | None = None
+    stack_id: str | None = None
+    tested_on: str | None = None
+    purpose: str | None = None
+    concentration_mg_m3: float | None = None
+    pct_of_limit: float | None = None
+    arrived_closed: bool = False
+    """It was history when it came: a later test of its stack had complied."""
+    is_exceeded: bool = False
+    """Its verdict at the last publish."""
+    exceeded_in: int | None = None
+    """The pack in which it was last recorded as exceeded. None if that was before format 2."""
+    basis: Values = field(default_factory=dict)
+    """The values that the breach rests on, with the changes that people's decisions have made since."""
+    last_seen: Values = field(default_factory=dict)
+    """The values at the last publish."""
+    changed_in: Sequence[int] = ()
+    """The packs of the decisions that changed `basis`."""
+
+    def as_json(self) -> str:
+        return json.dumps(asdict(self), ensure_ascii=False)
+
+
+@dataclass(frozen=True)
+class Record:
+    decisions: Sequence[Decision] = ()
+    accepted: Sequence[Decision] = ()
+    breaches: Mapping[str, Breach] = field(default_factory=dict)
+    sole_causes: Sequence[Decision] = ()
+    """The decisions since the last publish, if nothing else has come since. Any change is then theirs."""
+
+    @classmethod
+    def read(cls, ledger: Ledger) -> "Record":
+        results = ledger.of_kind("results")
+        lines = (
+            line
+            for pack in results
+            if pack.manifest.get("breaches")
+            for line in pack.read(BREACHES_MEMBER).splitlines()
+        )
+        breaches = {breach.test_id: breach for breach in (Breach(**json.loads(line)) for line in lines)}
+        since = results[-1].number if results else 0
+        arrived = any(pack.manifest.get("files") or "rule_books" in pack.manifest for pack in ledger.packs[since:])
+        causes = [d for d in ledger.decisions if d.pack > since and d.action in CHANGING_RESULTS and not arrived]
+        return cls(ledger.decisions, ledger.accepted, breaches, causes)
+
+    def list_clearing_decisions(self, breach: Breach) -> list[Decision]:
+        """List the decisions that have borne on a test since it was last exceeded."""
+        since = breach.exceeded_in
+        return [
+            decision
+            for decision in self.decisions
+            if since is not None and decision.pack > since and decision.action in CHANGING_RESULTS
+            if decision.test_id == breach.test_id or (decision.test_id is None and decision.pack in breach.changed_in)
+        ]

@@ -1,0 +1,54 @@
+"""Works out each test's result from its valid runs."""
+
+import polars as pl
+from polars import col
+
+from stackdust.compliance.limits import ABOVE_A_LIMIT, CONCENTRATION, RATE, Results
+from stackdust.metrology.budgets import uncertainty_of_means
+from stackdust.qa.status import FAILED, VALID
+from stackdust.schemas.expressions import whole_mean
+
+_BUDGET_IS_COMPLETE = (
+    col("lapsed_instruments").is_null() & col("unknown_instruments").is_null() & col("leak_post_l_min").is_not_null()
+)
+_DETECTED_MG = (col("net_mass_mg") - col("undetected_mg").fill_null(0)).clip(0)
+
+
+def collect_results(runs: pl.DataFrame, terms: pl.DataFrame) -> Results:
+    """Collect the figures of these sample runs. A failed run enters with the uncertainty that it has."""
+    runs = runs.with_columns(
+        (_BUDGET_IS_COMPLETE | FAILED).alias(CONCENTRATION.complete),
+        ((_BUDGET_IS_COMPLETE & col("flow_lacks").is_null()) | FAILED).alias(RATE.complete),
+        detected_share=pl.when("below_lod").then(_DETECTED_MG / col("mass_used_mg")).otherwise(1.0),
+    )
+    return Results.of(runs, uncertainty_of_means(runs, terms))
+
+
+def summarise_tests(tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame) -> tuple[pl.DataFrame, Results]:
+    """Add each test's mean and its counts of runs. `terms` are the runs' contributions to uncertainty."""
+    valid = samples.filter(VALID)
+    results = collect_results(valid, terms)
+    concentration = col("concentration_mg_m3")
+    of_all = samples.group_by("test_id").agg(
+        sample_runs=pl.len(),
+        runs_needed=pl.when(~col("void") | col("void").all()).then("method_runs").max(),
+        waiting_runs=(col("status") == "pending").sum(),
+        highest_run_mg_m3=concentration.max(),
+        possible_exceedance=ABOVE_A_LIMIT.any(),
+        blank_mg_m3=col("blank_mg_m3").first(),
+    )
+    of_valid = valid.group_by("test_id").agg(
+        concentration.mean(),
+        emission_rate_g_h=whole_mean(col("emission_rate_g_h")),
+        valid_runs=pl.len(),
+        run_scatter_mg_m3=concentration.std() / pl.len().sqrt(),
+        below_lod=(col("below_lod") | col("below_blank")).any(),
+    )
+    for part in (of_all, of_valid, results.means):
+        tests = tests.join(part, on="test_id", how="left", maintain_order="left")
+    tests = tests.with_columns(
+        col("sample_runs", "valid_runs", "waiting_runs").fill_null(0),
+        col("possible_exceedance").fill_null(False),
+        runs_needed=pl.coalesce("min_runs", "runs_needed", 1),
+    )
+    return tests.with_columns(has_result=col("valid_runs") >= col("runs_needed")), results

@@ -1,0 +1,90 @@
+"""Writes the sentences, last of all: each finding's message, each run's reason and each verdict's."""
+
+import polars as pl
+from polars import col
+
+from stackdust.compliance.acceptance import OF_A_RULE
+from stackdust.schemas import codes
+from stackdust.schemas.finding_rows import (
+    CHALLENGES,
+    HOLDS,
+    add_messages,
+    declared,
+    has_code,
+)
+from stackdust.schemas.findings import Effect
+from stackdust.staging.runs import RUN
+from stackdust.staging.sites import STACK
+
+_MOST_SENTENCES = 20
+_STRONGEST_FIRST = col("effect").replace_strict({effect.value: -rank for rank, effect in enumerate(Effect)})
+_FROM_A_FILE = col("severity").is_not_null() & col("path").is_not_null()
+
+
+def describe_findings(findings: pl.DataFrame, tests: pl.DataFrame) -> pl.DataFrame:
+    """Give the findings their messages, and their tests' sites and stacks. The strongest of each test come first."""
+    return (
+        add_messages(findings.update(tests.select("test_id", *STACK), on="test_id"))
+        .with_columns(severity=declared("severity"))
+        .sort(
+            "test_id", _STRONGEST_FIRST, "run", "path", "sheet", "line", "code", "message", "item_id", nulls_last=True
+        )
+    )
+
+
+def list_problems(findings: pl.DataFrame) -> pl.DataFrame:
+    """List each fault in a file once. It names a test only if it concerns just one."""
+    place = ["path", "sheet", "line", "field", "code", "severity", "message"]
+    only = pl.when(col("test_id").drop_nulls().n_unique() == 1).then(col("test_id").min())
+    return findings.filter(_FROM_A_FILE).group_by(place).agg(test_id=only).sort(place)
+
+
+def _join_sentences(findings: pl.DataFrame, key: list[str], name: str) -> pl.DataFrame:
+    place = pl.concat_str("path", " [" + col("sheet") + "]", ", line " + col("line").cast(pl.String), ignore_nulls=True)
+    # A fault that names no run is found by its place.
+    names_run = col("parameters").str.contains('"run":', literal=True)
+    sentence = pl.when(_FROM_A_FILE & ~names_run).then(place + ": " + col("message")).otherwise("message")
+    sentences = col("sentence").unique(maintain_order=True)
+    more = (
+        pl.when(sentences.len() > _MOST_SENTENCES)
+        .then(pl.lit(" The test's findings list the rest."))
+        .otherwise(pl.lit(""))
+    )
+    joined = sentences.head(_MOST_SENTENCES).str.join(" ") + more
+    return findings.with_columns(sentence=sentence).group_by(key).agg(joined.alias(name))
+
+
+def add_status_reasons(runs: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
+    """Give the reason for each run that is not valid. A run with no hold of its own gets its test's."""
+    failing = has_code(codes.DAMAGED_BLANK, codes.BLANK_TOO_HIGH) | (OF_A_RULE & col("accepted_by").is_null())
+    for rows, key, name in (
+        (findings.filter(failing), RUN, "failing"),
+        (findings.filter(HOLDS | has_code(codes.AWAITING_SAMPLES)), RUN, "own_holds"),
+        (findings.filter(HOLDS), ["test_id"], "test_holds"),
+    ):
+        runs = runs.join(_join_sentences(rows, key, name), on=key, how="left", maintain_order="left")
+    reason = (
+        pl.when(status="void")
+        .then("Voided by " + col("void_reason"))
+        .when(status="pending")
+        .then(pl.coalesce("own_holds", "test_holds"))
+        .when(col("status") != "valid")
+        .then("failing")
+    )
+    return runs.with_columns(status_reason=reason)
+
+
+def add_verdict_reasons(tests: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
+    """Give each verdict the comparison with the limit, if it came to one, and all that stands against a pass."""
+    first = has_code(codes.NO_PERMIT, codes.TOO_FEW_VALID_RUNS) & ~HOLDS.any().over("test_id")
+    standing = findings.filter(HOLDS | CHALLENGES).sort(~first, maintain_order=True)
+    for rows, name in ((standing, "against"), (findings.filter(has_code(codes.BREACH_CLEARED)), "cleared")):
+        tests = tests.join(_join_sentences(rows, ["test_id"], name), on="test_id", how="left", maintain_order="left")
+    verdict = col("verdict")
+    parts = (
+        pl.when(origin="reported").then(pl.lit("As reported, and not checked by us.")),
+        pl.when(verdict.is_in(["compliant", "exceeded", "inconclusive"])).then("comparison"),
+        pl.when(verdict != "exceeded").then("against"),
+        "cleared",
+    )
+    return tests.with_columns(verdict_reason=pl.concat_str(parts, separator=" ", ignore_nulls=True))

@@ -1,0 +1,39 @@
+"""Finds the encoding of a file's bytes."""
+
+import hashlib
+import re
+
+import chardet
+
+from stackdust.archive.migration import Encodings
+
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")
+_CODE_PAGES = ("gb18030", "cp1252")
+"""Those that are tried where the folder declares none. Unrestricted, chardet does far worse on short tables."""
+_FRAMING = re.compile(rb"(?:\0\0){2,}|[\x02\x03]")
+"""Padding, and the marks around a balance's line. chardet would take them for a binary file."""
+
+
+def is_unicode(encoding: str) -> bool:
+    return encoding.startswith(("ascii", "utf"))
+
+
+def detect_encoding(content: bytes, declared: str | None) -> str | None:
+    """Return the encoding, or None if the bytes are not text. An unknown `declared` raises ValueError."""
+    pages = (declared,) if declared else _CODE_PAGES
+    sample = _FRAMING.sub(lambda found: b" " * (len(found[0]) % 2), content)
+    return chardet.detect(
+        sample,
+        include_encodings=(*_UNICODE, *pages),
+        no_match_encoding=pages[-1],
+        max_bytes=len(sample) + 1,
+        compat_names=False,
+    )["encoding"]
+
+
+def find_encoding(content: bytes, declared: str | None, recorded: Encodings) -> str | None:
+    """Prefer the encoding that the archive's migration recorded. A declared code page replaces a guessed one."""
+    if not recorded or (key := hashlib.sha256(content).hexdigest()) not in recorded:
+        return detect_encoding(content, declared)
+    encoding = recorded[key]
+    return declared if declared and encoding and not is_unicode(encoding) else encoding

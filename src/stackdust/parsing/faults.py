@@ -1,0 +1,60 @@
+"""Collects the findings of one sheet."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from stackdust.schemas import limits
+from stackdust.schemas.findings import Effect, Finding
+
+_LONGEST_QUOTED = 60
+
+
+class FaultError(Exception):
+    """A finding that is raised where its place is not known."""
+
+    def __init__(self, finding: Finding, **parameters: object) -> None:
+        super().__init__(finding.code)
+        self.finding, self.parameters = finding, parameters
+
+
+class UnreadableError(FaultError):
+    """The bytes do not make a sheet."""
+
+    def __init__(self, finding: Finding, line: int | None = None, **parameters: object) -> None:
+        super().__init__(finding, **parameters)
+        self.line = line
+        self.text = ""
+        """What could be made out, in which ids may be looked for."""
+
+
+class Fault(NamedTuple):
+    finding: Finding
+    line: int | None
+    field: str | None
+    parameters: str
+    of_sheet: bool
+    """It concerns the whole sheet, even if its line is one record's."""
+
+    @property
+    def rejects(self) -> bool:
+        return self.finding.effect is Effect.HOLDS
+
+
+@dataclass
+class Faults:
+    """The findings of one sheet. One that holds rejects its record, or the sheet if it is on no record's line."""
+
+    found: dict[Fault, None] = field(default_factory=dict)
+    _notes: int = 0
+
+    def add(
+        self, finding: Finding, line: int | None, name: str | None, /, of_sheet: bool = False, **parameters: object
+    ) -> None:
+        self._notes += finding.effect is Effect.NOTE
+        if finding.effect is not Effect.NOTE or self._notes <= limits.NOTES_PER_SHEET:
+            self.found[Fault(finding, line, name, finding.encode(field=name, **parameters), of_sheet)] = None
+
+
+def shortened(text: str) -> str:
+    """Return a cell's text, short enough for a message."""
+    return str(text) if len(text) <= _LONGEST_QUOTED else text[: _LONGEST_QUOTED - 3] + "..."

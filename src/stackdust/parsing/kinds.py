@@ -1,0 +1,70 @@
+"""Decides which kind of record a sheet holds. It must hold that kind's measurements: naming a test is not enough."""
+
+from collections.abc import Iterable
+
+from stackdust.parsing.cells import Cells
+from stackdust.parsing.dates import is_moment
+from stackdust.parsing.labels import nearest_field
+from stackdust.parsing.numerals import take_apart
+from stackdust.schemas import inputs
+from stackdust.schemas.fields import RecordKind
+from stackdust.schemas.units import find_unit
+
+_MASSES = {"mass", "pre", "post"}
+_OF_A_RUN = {
+    *(name for name, field in inputs.fields_in_file(inputs.RUNS).items() if field.type == "number"),
+    *("filter_id", "rinse_id"),
+} - {"duration"}
+_OF_A_STACK = set(inputs.STACKS.by_name) - {"site_id", "stack_id", "revision", "notes"}
+_OF_A_PERMIT = set(inputs.PERMITS.by_name) - {"site_id", "stack_id", "revision", "notes"}
+_MEASURED = ("mass", "volume", "standard volume", "pressure", "temperature", "concentration", "mass flow", "flow")
+_LIKE_A_FIELD = 0.8
+_MANY_QUANTITIES = 4
+
+
+def find_kind(columns: list[Cells], constants: list[Cells]) -> RecordKind | None:
+    found = [*columns, *constants]
+    names = {cells.label.name for cells in found} - {None}
+    unknown = [cells for cells in found if cells.label.name is None and any(cells.texts)]
+    if "start" not in names:
+        if "item_id" in names and (names & _MASSES or "stage" in names or holds_measurements(unknown)):
+            return inputs.WEIGHINGS
+        if "measures" in names and names & {"instrument_id", *(field.name for field in inputs.UNCERTAINTY_FIELDS)}:
+            return inputs.INSTRUMENTS
+        if {"reported", "quantity"} <= names:
+            return inputs.REPORTED
+        if "operating_hours" in names:
+            return inputs.OPERATING_HOURS
+    limited = names & {"limit", "rate_limit"} and "test_id" not in names
+    if "run" not in names and (limited or ("valid_from" in names and len(names & _OF_A_PERMIT) > 1)):
+        return inputs.PERMITS
+    measured = len(names & _OF_A_RUN)
+    one_run = any(cells.label.name == "run" for cells in constants) and "test_id" in names
+    if one_run or {"run", "start"} <= names or measured > (0 if names & {"run", "start"} else 1):
+        return inputs.RUNS
+    if names & _MASSES and names & {"stage", "weighed_at", "pre", "post"} and len(names) > 1:
+        return inputs.WEIGHINGS
+    if "stack_id" in names and "test_id" not in names:
+        if {"valid_from", "stack_id"} <= names and holds_measurements(unknown):
+            return inputs.PERMITS
+        described = names & _OF_A_STACK
+        if described - {"site_name", "stack_name"} or (
+            len(unknown) <= len(described) and names <= set(inputs.STACKS.by_name)
+        ):
+            return inputs.STACKS
+    return None
+
+
+def holds_measurements(unused: Iterable[Cells]) -> bool:
+    """Tell whether these cells could be a run's or an item's readings, by their units, their labels or their number."""
+    quantities = 0
+    for cells in unused:
+        numbers = [written for text in cells.texts[:50] if (written := take_apart(text)) and not is_moment(text)]
+        if not numbers:
+            continue
+        units = {cells.label.unit, *(cells.units or ()), *(written.unit for written in numbers)}
+        name = cells.label.name or nearest_field(cells.label.text, None, _LIKE_A_FIELD)
+        if name in _OF_A_RUN | _MASSES or any(find_unit(unit, d) for unit in units if unit for d in _MEASURED):
+            return True
+        quantities += 1
+    return quantities >= _MANY_QUANTITIES

@@ -1,0 +1,102 @@
+"""Reads one cell that holds a quantity, into its field's own unit."""
+
+import re
+from functools import lru_cache
+
+from stackdust.parsing import numerals
+from stackdust.parsing.faults import FaultError
+from stackdust.parsing.labels import key_of
+from stackdust.parsing.sheet import Number
+from stackdust.schemas import codes
+from stackdust.schemas.fields import Field
+from stackdust.schemas.inputs import FIELDS, NON_DETECTS
+from stackdust.schemas.units import BY_SYMBOL, Unit, convert, find_unit, linear, units_of
+
+_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
+_CLOCK_UNITS = {"h:mm": 3600, "hh:mm": 3600, "m:ss": 60, "mm:ss": 60, "h:mm:ss": 0, "hh:mm:ss": 0}
+_NOT_DETECTED = re.compile(r"nd|n/d|bdl|bld|notdetected|nondetect|未检出|[<≤](?:lod|loq|dl|mdl|rl|ld)")
+_MISSING_CODE = re.compile(r"(?:[-−]9{3,}|9{4,})(?:[.,](?:9+|0+))?(?![\d.,])")
+_MAY_BE_NINES = ("mass", "pre", "post", "nominal", "meter_start", "meter_end", "meter_reading", "limit", "rate_limit")
+"""Fields of which 9999 is a likely reading. A pressure of 99999 Pa is one too."""
+_LEAKS = ("leak_pre", "leak_mid", "leak_post")
+"""A leak below the scale counts as the scale's end."""
+
+
+class NotDetected(float):
+    """The detection limit, in a mass written as `<0.3`. For `ND` it is 0 until the run's stated limit is known."""
+
+
+def is_missing_code(field: Field, text: str) -> bool:
+    """Tell whether the cell holds −999 or a like code for a missing value."""
+    likely = text[:1] == "9" and (field.name in _MAY_BE_NINES or field.dimension == "pressure")
+    return not likely and _MISSING_CODE.match(text) is not None
+
+
+@lru_cache(maxsize=4096)
+def find_conversion(spelling: str | None, field: Field) -> tuple[float, float] | None:
+    unit = find_unit(spelling or "1", field.dimension)
+    return linear(unit, field.stored_unit) if unit else None
+
+
+def list_units(field: Field) -> list[str]:
+    """List the most usual units of a field."""
+    return [unit.symbol for unit in units_of(field.dimension)[:4]]
+
+
+def read_quantity(
+    field: Field, text: str, outer: str | None, others: tuple[str | None, ...], notation: numerals.Notation
+) -> float:
+    """`outer` is the unit of a cell that has none inside it. `others` are units that must agree with the one used."""
+    if isinstance(text, Number):
+        return _read_workbook_number(field, text, outer)
+    if field.dimension == "time" and (clock := _CLOCK.fullmatch(text)):
+        return convert(_seconds(clock, outer), BY_SYMBOL["s"], field.stored_unit)
+    if field.name in NON_DETECTS and _NOT_DETECTED.fullmatch(key_of(text)):
+        return NotDetected(0)
+    written = numerals.take_apart(text)
+    if written is None or written.unit[:1] in tuple("0123456789:/-+.,"):
+        raise FaultError(codes.NOT_A_NUMBER)
+    if written.below and field.name not in (*NON_DETECTS, *_LEAKS, "reported"):
+        raise FaultError(codes.BOUND_NOT_ALLOWED)
+    unit = _require_unit(field, written.unit or outer)
+    for other in others:
+        if other and _require_unit(field, other) != unit:
+            raise FaultError(codes.TWO_UNITS, unit=unit.symbol, other=other)
+    low, high = field.bounds or (-1e300, 1e300)
+    number = notation.value(written, lambda v: low <= convert(v, unit, field.stored_unit) <= high)
+    value = convert(number, unit, field.stored_unit)
+    if written.below and field.name in NON_DETECTS and not 0 < value <= FIELDS["mass_lod"].bounds[1]:  # type: ignore[index]
+        raise FaultError(codes.ODD_DETECTION_LIMIT)
+    return NotDetected(value) if written.below and field.name not in _LEAKS else value
+
+
+def _read_workbook_number(field: Field, cell: Number, outer: str | None) -> float:
+    if cell.percent and field.dimension == "number":
+        return cell.value if field.name == "reported" else cell.value / 100
+    shown = find_unit(cell.suffix.strip(), field.dimension) if cell.suffix and not cell.percent else None
+    if shown and outer and shown != _require_unit(field, outer):
+        raise FaultError(codes.TWO_UNITS, unit=outer, other=shown.symbol)
+    return convert(cell.value, shown or _require_unit(field, "%" if cell.percent else outer), field.stored_unit)
+
+
+def _require_unit(field: Field, spelling: str | None) -> Unit:
+    if unit := find_unit(spelling or "1", field.dimension):
+        return unit
+    if not spelling:
+        raise FaultError(codes.NO_UNIT, examples=list_units(field))
+    if spelling.isdigit():
+        raise FaultError(codes.UNQUOTED_DECIMAL_COMMA, unit=spelling)
+    raise FaultError(
+        codes.WRONG_UNIT if field.unit else codes.UNIT_NOT_WANTED, unit=spelling[:60], examples=list_units(field)
+    )
+
+
+def _seconds(clock: re.Match[str], unit: str | None) -> float:
+    first, second, third = clock.groups()
+    if third is not None:
+        if int(first) and _CLOCK_UNITS.get((unit or "").lower()) == _CLOCK_UNITS["mm:ss"]:
+            raise FaultError(codes.DURATION_HAS_HOURS, unit=unit)
+        return int(first) * 3600 + int(second) * 60 + int(third)
+    if scale := _CLOCK_UNITS.get((unit or "").lower()):
+        return (int(first) + int(second) / 60) * scale
+    raise FaultError(codes.AMBIGUOUS_DURATION)

@@ -1,0 +1,71 @@
+"""Labels that are no field of ours. Most are harmless, but one that was meant as a field takes data out of a result."""
+
+import re
+
+from stackdust.parsing.cells import Cells, Layout
+from stackdust.parsing.faults import Faults, shortened
+from stackdust.parsing.labels import AMBIGUOUS_SYMBOLS, field_named, key_of, nearest_field, read_label
+from stackdust.parsing.numerals import is_number, take_apart
+from stackdust.parsing.rows import is_unit
+from stackdust.parsing.settings import Settings
+from stackdust.parsing.sheet import EMPTY
+from stackdust.schemas import codes
+from stackdust.schemas.inputs import NON_DETECTS, PERMITS, RUNS, STACKS
+from stackdust.schemas.units import find_unit
+
+_NUMBERED_LABEL = re.compile(r"(\D+)\d(?![\d.,])")
+_OF_THE_RINSE = ("rinse_gain", "rinse_id", "dust_mass", "whole_head")
+_NAMES_A_CONDITION = re.compile(r"limit|\belv\b|grenzwert|限值|oxygen|(?<![a-z])c?o[2₂]", re.IGNORECASE)
+_A_RATIO = re.compile(r"\b(?:[mkµun]?g|lbs?|t|tons?|gr)\s*(?:/|per\b)", re.IGNORECASE)
+_MISSPELT = 0.8
+"""An unknown label this much like a field's is worth a finding."""
+
+
+def check_unknown_labels(layout: Layout, settings: Settings, faults: Faults) -> None:
+    unwanted = {key_of(read_label(label).text) for label, name in settings.columns.items() if not name}
+    for cells in layout.unknown:
+        if not EMPTY.issuperset(cells.texts) and key_of(cells.label.text) not in unwanted:
+            if layout.kind is PERMITS:
+                _check_permit_column(cells, faults)
+            else:
+                _check_label(layout, cells, faults)
+
+
+def _check_permit_column(cells: Cells, faults: Faults) -> None:
+    """Challenge each row that has a value under a label which may be a limit or a condition."""
+    label = cells.label
+    if label.name in STACKS.by_name:
+        return
+    by_name = _NAMES_A_CONDITION.search(label.text.replace("_", " ")) or nearest_field(
+        label.text, PERMITS, _MISSPELT
+    ) not in (None, "notes", "revision", "site_id", "stack_id")
+    by_unit = label.unit or cells.units or _A_RATIO.search(label.text.replace("_", " "))
+    for line, text in zip(cells.lines, cells.texts, strict=True):
+        written = take_apart(text)
+        has_unit = written and (by_unit or is_unit(written.unit) or _A_RATIO.match(written.unit))
+        if text not in EMPTY and text.lower() != "none" and (by_name or has_unit):
+            shown = label.text + (f" [{label.unit}]" if label.unit else "")
+            faults.add(codes.UNKNOWN_PERMIT_CONDITION, line, None, label=shortened(shown), text=shortened(text))
+
+
+def _check_label(layout: Layout, cells: Cells, faults: Faults) -> None:
+    text, line = cells.label.text, cells.label_line
+    label = shortened(text)
+    numbered = field_named(match[1]) if (match := _NUMBERED_LABEL.match(text)) else None
+    close = _rinse_by_unit(layout, cells) or (nearest_field(text, layout.kind, _MISSPELT) if "@" not in text else None)
+    if key_of(text) in AMBIGUOUS_SYMBOLS or (text.startswith("?") and len(text) == 2):
+        faults.add(codes.AMBIGUOUS_LABEL, line, None, label=label)
+    elif layout.kind is RUNS and numbered in NON_DETECTS and any(map(is_number, cells.texts)):
+        faults.add(codes.NUMBERED_MASS, line, numbered, label=label)
+    elif close and close not in layout:
+        faults.add(codes.MISSPELT_LABEL, line, close, label=label)
+    elif close and close != "notes" and field_named(text.rstrip("0123456789")) == close:
+        faults.add(codes.SECOND_VALUE, line, close, label=label)
+
+
+def _rinse_by_unit(layout: Layout, cells: Cells) -> str | None:
+    """Return `rinse_gain` if the sheet lacks a rinse and this label's unit fits one."""
+    if layout.kind is RUNS and "filter_gain" in layout and not any(name in layout for name in _OF_THE_RINSE):
+        mass = find_unit(cells.label.unit or "", "mass")
+        return "rinse_gain" if mass and (mass.symbol == "mg" or "rinse" in key_of(cells.label.text)) else None
+    return None

@@ -1,0 +1,53 @@
+"""Checks that each sample run's evidence is complete and possible. The thresholds are the rule book's house rules."""
+
+import polars as pl
+from polars import col
+
+from stackdust.metrology.masses import lost_mass
+from stackdust.qa.observations import RINSE_ACCOUNTED
+from stackdust.schemas import codes
+from stackdust.schemas.expressions import at_least
+from stackdust.schemas.finding_rows import (
+    PLACE_COLUMNS,
+    Findings,
+    concat_findings,
+    raise_on,
+)
+from stackdust.staging.runs import COUNTS, HELD, RUN
+
+
+def find_implausible_runs(samples: pl.DataFrame, gains: pl.DataFrame) -> Findings:
+    runs = samples.filter(COUNTS, ~HELD)
+    # Under a method that needs no rinse, one that the test's other runs have is missed all the same.
+    rinse_is_due = col("needs_rinse") | col("has_rinse").any().over("test_id")
+    has_mass = pl.coalesce("filter_items", "filter_net_mg").is_not_null()
+    too_small = ~at_least(col("net_mass_mg"), col("least_mass_mg")) & col("detection_limit_mg").is_null()
+    too_low = (col("oxygen_factor") < 1) & ~at_least(col("lowest_o2_pct"), col("least_o2_pct"))
+    losses = _list_losses(runs, gains)
+    return concat_findings(
+        [
+            raise_on(runs.filter(rinse_is_due, has_mass, ~RINSE_ACCOUNTED), codes.NO_RINSE, "rinse_id"),
+            raise_on(
+                losses, codes.LOST_MASS, col("lost_in"), loss_mg=-col("gain_mg"), tolerance_mg=col("loss_tolerance_mg")
+            ),
+            raise_on(
+                runs.filter(too_small).join(losses, on=RUN, how="anti"), codes.IMPLAUSIBLY_SMALL_MASS, "dust_mass"
+            ),
+            raise_on(runs.filter(too_low), codes.IMPLAUSIBLY_LOW_OXYGEN, "o2"),
+        ]
+    )
+
+
+def _list_losses(runs: pl.DataFrame, gains: pl.DataFrame) -> pl.DataFrame:
+    """List each filter, rinse or stated net mass that lost more than the tolerance."""
+    own = [*RUN, *PLACE_COLUMNS, "loss_tolerance_mg"]
+    weighed = gains.join(runs.select("run_id", *own), on="run_id")
+    stated = {"dust_mass": "whole_net_mg", "filter_gain": "filter_gain_mg", "rinse_gain": "rinse_gain_mg"}
+    parts = [
+        weighed.select(*own, "gain_mg", "item_id", part="item_id", lost_in=col("role") + "_id"),
+        *(
+            runs.select(*own, gain_mg=column, part=pl.lit(name), lost_in=pl.lit(name))
+            for name, column in stated.items()
+        ),
+    ]
+    return pl.concat(parts, how="diagonal").filter(lost_mass(col("gain_mg")))

@@ -1,0 +1,121 @@
+"""Finds signs that a test's runs are not the whole visit, or not one visit: gaps, copies and stray dates."""
+
+import polars as pl
+from polars import col
+
+from stackdust.schemas import codes
+from stackdust.schemas.finding_rows import (
+    PLACE,
+    PLACE_COLUMNS,
+    Findings,
+    distinct,
+    raise_on,
+)
+from stackdust.staging.registers import permits_in_force
+from stackdust.staging.runs import COUNTS, IS_SAMPLE, RUN
+from stackdust.staging.sites import STACK
+from stackdust.staging.versions import DATE_ONLY, is_after_arrival
+
+_NUMBER = col("run").str.extract(r"(\d{1,9})\D*$").cast(pl.Int64, strict=False)
+_PREFIX = col("run").str.replace(r"\d+\D*$", "").str.to_lowercase()
+_HIGHEST_FIRST_NUMBER = 3
+"""A test that starts at a higher number continues the numbering of another stack's runs."""
+_MOST_MISSING = 3
+"""With more numbers missing than this, and more than are there, the names are no sequence."""
+_DAY = col("started_at").dt.date()
+
+
+def find_run_number_gaps(runs: pl.DataFrame, set_aside: pl.DataFrame) -> Findings:
+    """Find tests whose run numbers have a gap. `set_aside` are the withdrawn and rejected runs, which fill theirs."""
+    numbered = runs.select(*RUN, "kind", *PLACE_COLUMNS, number=_NUMBER, prefix=_PREFIX).drop_nulls("number")
+    samples = numbered.filter(IS_SAMPLE)
+    # A blank may take its turn in the series, but `B1` is not run 1.
+    in_series = numbered.join(samples, on=["test_id", "prefix"], how="semi")
+    present = pl.concat([in_series.select("test_id", "number"), set_aside.select("test_id", number=_NUMBER)])
+    lowest = col("number").min()
+    gaps = (
+        samples.group_by("test_id")
+        .agg(
+            col(PLACE_COLUMNS).first(),
+            runs=col("run").sort_by("number"),
+            first=pl.when(lowest <= _HIGHEST_FIRST_NUMBER).then(lowest.clip(upper_bound=1)).otherwise(lowest),
+            last=col("number").max(),
+        )
+        .filter(col("last") - col("first") < 100)
+        .join(present.group_by("test_id").agg(present=col("number")), on="test_id")
+        .with_columns(missing=pl.int_ranges("first", "last").list.set_difference("present").list.sort())
+        .filter(col("missing").list.len().is_between(1, pl.max_horizontal(_MOST_MISSING, col("runs").list.len())))
+    )
+    return raise_on(gaps, codes.RUN_NUMBER_GAP, "run")
+
+
+def find_runs_under_other_tests(runs: pl.DataFrame) -> Findings:
+    """Find a stray run or two, with no blank, that have the stack and day of a test and names that it lacks."""
+    visits = (
+        runs.filter(COUNTS)
+        .group_by("test_id", *STACK)
+        .agg(
+            day=_DAY.filter(IS_SAMPLE).unique(),
+            names=col("run").filter(IS_SAMPLE),
+            blank=(col("kind") == "blank").any(),
+        )
+        .explode("day")
+        .drop_nulls("day")
+    )
+    strays = visits.filter(~col("blank"), col("names").list.len() <= 2).select(
+        *STACK, "day", other_test="test_id", others="names"
+    )
+    pairs = visits.join(strays, on=[*STACK, "day"], nulls_equal=True).filter(
+        col("names").list.set_intersection("others").list.len() == 0
+    )
+    places = runs.select(*PLACE_COLUMNS, "field_lines", other_test="test_id", other_run="run")
+    found = pairs.select("test_id", "other_test", other_run="others").explode("other_run").unique()
+    return raise_on(found.join(places, on=["other_test", "other_run"]), codes.RUN_UNDER_OTHER_TEST, "test_id")
+
+
+def find_repeated_runs(runs: pl.DataFrame) -> Findings:
+    """Find one sampling that stands under two names. Within one test it would count twice in the mean."""
+    same = [*STACK, "started_at", "meter_volume_m3", "meter_end_m3", "filter_id"]
+    twins = runs.filter(IS_SAMPLE, COUNTS, col("started_at").dt.time() != DATE_ONLY).filter(pl.len().over(same) > 1)
+    return raise_on(
+        twins.with_columns(places=distinct(PLACE).implode().over(same)),
+        codes.REPEATED_RUN,
+        "run",
+        only_if=pl.len().over(*same, "test_id") > 1,
+    )
+
+
+def mark_permit_changes(runs: pl.DataFrame, tests: pl.DataFrame, permits: pl.DataFrame) -> pl.DataFrame:
+    """Add to each test `permit_changes`: another permit is in force on the day of its last run than of its first."""
+    last_days = runs.filter(IS_SAMPLE, COUNTS).group_by("test_id").agg(last_day=_DAY.max())
+    later = tests.join(last_days, on="test_id").filter(col("last_day") > col("tested_on"))
+    then = permits_in_force(later.with_columns(tested_on="last_day"), permits).select("test_id", then="valid_from")
+    return (
+        tests.join(then, on="test_id", how="left")
+        .with_columns(permit_changes=col("then").is_not_null() & col("then").ne_missing(col("valid_from")))
+        .drop("then")
+    )
+
+
+def find_future_runs(runs: pl.DataFrame, files: pl.DataFrame) -> Findings:
+    """Find runs dated after their file arrived. A mistyped year would make a test its stack's latest."""
+    return raise_on(runs.filter(COUNTS, is_after_arrival("started_at", files)), codes.FUTURE_RUN, "start", day=_DAY)
+
+
+def find_overwritten_runs(runs: pl.DataFrame, all_versions: pl.DataFrame) -> Findings:
+    """Find retests that were saved over the first test's sheet, and replace it as a correction would."""
+    gas = pl.coalesce("meter_volume_m3", "meter_end_m3")
+    earlier = all_versions.filter(IS_SAMPLE, ~col("latest")).select(
+        *RUN, "path", was_on=_DAY, was_gas=gas, was_filter="filter_id", was="version"
+    )
+    replaced = (
+        runs.join(earlier, on=[*RUN, "path"])
+        .filter(
+            col("was") < col("version"),
+            col("was_on") != _DAY,
+            (gas != col("was_gas")) | (col("filter_id") != col("was_filter")),
+        )
+        .sort("was")
+        .unique(RUN, keep="first")
+    )
+    return raise_on(replaced, codes.RUN_OVERWRITTEN, "start", version=col("sha256").str.head(12))

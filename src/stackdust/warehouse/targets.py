@@ -1,0 +1,147 @@
+"""Finds what the target of a decision names, and refuses a decision that cannot stand."""
+
+import re
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from stackdust.archive.ledger import Action, FileVersion, Ledger
+from stackdust.compliance.breaches import same_person
+from stackdust.compliance.record import Record
+from stackdust.schemas import codes
+from stackdust.schemas.errors import StackdustError
+from stackdust.schemas.findings import Effect
+from stackdust.warehouse.connection import Connection, Row, rows
+from stackdust.warehouse.snapshots import no_such_test
+
+Resolved: TypeAlias = dict[str, Any]
+"""The fields of a `Decision` that say what it is about."""
+
+_HASH = re.compile(r"[0-9a-fA-F]{8,64}")
+_OF_RULES = [codes.RULE_FAILED.code, codes.RULE_NOT_ASSESSED.code]
+_NEVER_ACCEPTED_RULE = "mass_loss"
+
+
+def resolve_run(connection: Connection, target: str, ledger: Ledger) -> Resolved:
+    """Ids may hold slashes themselves, so the target is matched whole."""
+    found = rows(connection, "SELECT test_id, run FROM run_inputs WHERE test_id || '/' || run = ?", [target])
+    if len(found) == 1:
+        if (found[0]["test_id"], found[0]["run"]) in ledger.voided:
+            raise StackdustError(f"{target} is void already.")
+        return found[0]
+    others = rows(
+        connection,
+        "SELECT test_id || '/' || run AS name FROM run_inputs WHERE starts_with(? || '/', test_id || '/')",
+        [target],
+    )
+    known = f" That test's runs are {', '.join(row['name'] for row in others)}." if others else ""
+    raise StackdustError(f"There is no single run {target!r}; write it as TEST_ID/RUN.{known}")
+
+
+def _file(ledger: Ledger, target: str) -> tuple[Resolved, list[FileVersion]]:
+    """A path in the inbox, also with the inbox's own folders before it, or a SHA-256 or its start."""
+    paths = {version.path for version in ledger.versions}
+    parts = Path(target.replace("\\", "/")).parts
+    inboxes = {pack.manifest["inbox"] for pack in ledger.of_kind("ingestion")}
+    spellings = [
+        target,
+        "/".join(parts),
+        *("/".join(parts[i + 1 :]) for i, part in enumerate(parts) if part in inboxes),
+    ]
+    if path := next((spelling for spelling in spellings if spelling in paths), None):
+        return {"path": path}, [version for version in ledger.versions if version.path == path]
+    hashes = [sha256 for sha256 in ledger.stored_in if _HASH.fullmatch(target) and sha256.startswith(target.lower())]
+    if len(hashes) == 1:
+        return {"sha256": hashes[0]}, [version for version in ledger.versions if version.sha256 == hashes[0]]
+    what = "matches several files; give more of the SHA-256" if hashes else "is no path or SHA-256 in the archive"
+    raise StackdustError(f"{target!r} {what}. `SELECT path, sha256 FROM source_files` lists them.")
+
+
+def resolve_without_results(action: Action, target: str, ledger: Ledger, notes: list[str]) -> Resolved:
+    """Resolve what to withdraw or reinstate. So a file that keeps the night from computing can be withdrawn."""
+    if action == "reinstate":
+        for test_id, name in ledger.voided:
+            if f"{test_id}/{name}" == target:
+                return {"test_id": test_id, "run": name}
+        for decision in ledger.accepted:
+            if decision.target == target:
+                return {"test_id": decision.test_id, "finding": decision.finding}
+    try:
+        file, versions = _file(ledger, target)
+    except StackdustError as error:
+        raise StackdustError(
+            f"{error} It is not void as a run either, nor an accepted finding." if action == "reinstate" else error
+        ) from None
+    counting = [version for version in versions if version not in ledger.withdrawn]
+    if action == "reinstate" and len(counting) == len(versions):
+        raise StackdustError(f"{target} is not withdrawn, so there is nothing to reinstate.")
+    if action == "withdraw":
+        if not counting:
+            raise StackdustError(f"{target} is withdrawn already.")
+        hashes = {version.sha256 for version in versions}
+        copies = sorted({v.path for v in set(ledger.versions) - set(versions) - ledger.withdrawn if v.sha256 in hashes})
+        if copies:
+            notes.append(
+                f"The same bytes still count at {', '.join(copies[:5])}. Withdraw those too, or withdraw by SHA-256."
+            )
+    return file
+
+
+def resolve_findings(connection: Connection, target: str) -> Resolved:
+    """Resolve `TEST_ID/CODE` or `TEST_ID/RUN/RULE` to the findings that an acceptance covers."""
+    own = rows(
+        connection,
+        """SELECT *, CASE WHEN list_contains($rules, code) THEN run || '/' || field ELSE code END AS finding
+           FROM findings WHERE starts_with($target || '/', test_id || '/') ORDER BY finding""",
+        {"rules": _OF_RULES, "target": target},
+    )
+    named = [row for row in own if f"{row['test_id']}/{row['finding']}" == target]
+    acceptable = [row for row in named if row["values_digest"]]
+    if not named:
+        others = ", ".join(dict.fromkeys(f"{row['test_id']}/{row['finding']}" for row in own if row["values_digest"]))
+        known = f"That test's are {others}." if others else "`SELECT test_id, code FROM findings` lists them."
+        raise StackdustError(
+            f"There is no finding {target!r} to accept; write TEST_ID/CODE or TEST_ID/RUN/RULE. {known}"
+        )
+    if not acceptable:
+        raise StackdustError(_explain_refusal(target, named[0]))
+    first = acceptable[0]
+    if first["code"] in _OF_RULES and first["field"] == _NEVER_ACCEPTED_RULE:
+        raise StackdustError(
+            f"{target} cannot be accepted: a mass that was lost would offset others. Correct or void the run."
+        )
+    if all(row["accepted_by"] for row in acceptable):
+        raise StackdustError(f"{target} is accepted already, by {first['accepted_by']}.")
+    digests = sorted({row["values_digest"] for row in acceptable})
+    return {"test_id": first["test_id"], "finding": first["finding"], "digests": digests}
+
+
+def _explain_refusal(target: str, finding: Row) -> str:
+    if finding["effect"] == Effect.NOTE:
+        return f"{target} is only a note, so there is nothing to accept."
+    return f"{target} cannot be accepted; only data can settle it. {finding['message']}"
+
+
+def resolve_test(connection: Connection, target: str) -> Resolved:
+    """A test that no longer has any run can still be commented on while it is in `breaches`."""
+    if not rows(
+        connection, "SELECT 1 FROM tests WHERE test_id = $1 UNION SELECT 1 FROM breaches WHERE test_id = $1", [target]
+    ):
+        raise no_such_test(connection, target)
+    return {"test_id": target}
+
+
+def resolve_breach(connection: Connection, target: str, ledger: Ledger, by: str | None) -> Resolved:
+    """Resolve an open breach. `by` is who would close it, and must not be who turned it into a pass."""
+    resolve_test(connection, target)
+    breach = next(iter(rows(connection, "SELECT * FROM breaches WHERE test_id = ?", [target])), None)
+    if breach is None:
+        raise StackdustError(f"{target} was never published as exceeded, so it has no breach.")
+    if breach["state"] == "closed":
+        raise StackdustError(f"The breach of {target} is closed already.")
+    if by and breach["cleared_by"]:
+        record = Record.read(ledger)
+        if any(same_person(by, d.decided_by) for d in record.list_clearing_decisions(record.breaches[target])):
+            raise StackdustError(
+                f"A decision by {by} turned {target} into a pass, so someone else must close its breach."
+            )
+    return {"test_id": target}
