@@ -8,7 +8,7 @@ from stackdust.archive import inbox
 from stackdust.archive.layout import Home
 from tests import support
 
-_LONGEST = ("test_tutorial.py", "test_recipes.py", "test_crashes.py")
+_LONGEST = ("test_tutorial.py", "test_recipes.py", "test_crashes.py", "test_slips.py", "test_breaches.py")
 
 
 def pytest_collection_modifyitems(items):

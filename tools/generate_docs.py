@@ -131,13 +131,14 @@ def dictionary_page():
 
 def codes_page():
     parts = [
-        "# Finding codes\n\nEach code is listed under the strongest effect that it can have; a row of `findings` shows the "
-        "effect that it had.\nA code with a severity is a fault in a file, and is in `problems` too. "
+        "# Finding codes\n\nEach code is listed under the strongest effect that it can have; a row of `findings` "
+        "shows the effect that it had.\nA code with a severity is a fault in a file, and is in `problems` too. "
         "[verdicts.md](verdicts.md) explains the effects."
     ]
     titles = {
         Effect.HOLDS: "Findings that hold a run or a test",
-        Effect.CHALLENGES_PASS: "Findings that challenge a pass\n\nOnly data can settle those marked ‡. `decide accept` settles the others.",
+        Effect.CHALLENGES_PASS: "Findings that challenge a pass\n\n"
+        "Only data can settle those marked ‡. `decide accept` settles the others.",
         Effect.NOTE: "Notes",
     }
     for effect, title in titles.items():

@@ -7,12 +7,15 @@ from stackdust.archive import inbox, intake
 from stackdust.archive.ledger import Ledger
 from stackdust.schemas import limits
 from stackdust.schemas.errors import StackdustError
+from stackdust.schemas.findings import write_message
 from tests.support import QUARRY, files_in, reference, write
 
 
 def taken(nights):
     ledger = Ledger.read(nights.home)
-    return [version.path for version in ledger.versions], {row.path: row.message for row in ledger.skipped}
+    return [version.path for version in ledger.versions], {
+        row.path: write_message(row.code, row.parameters) for row in ledger.skipped
+    }
 
 
 def test_every_files_bytes_are_kept_under_their_hash_and_the_inbox_is_untouched(nights):
@@ -60,7 +63,7 @@ def test_a_file_that_grows_waits_and_is_read_once_it_is_finished(nights, monkeyp
     monkeypatch.setattr(inbox.time, "sleep", lambda _: (nights.inbox / "a.csv").write_text("half and more"))
     assert taken(nights.drop({})) == (
         ["b.csv"],
-        {"a.csv": "the file is still being written; it waits for the next ingestion."},
+        {"a.csv": "The file is still being written. It waits for the next ingestion."},
     )
     monkeypatch.undo()
     assert taken(nights.drop({})) == (["b.csv", "a.csv"], {})

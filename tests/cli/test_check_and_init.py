@@ -31,7 +31,7 @@ def test_check_fails_on_an_error_and_cannot_run_on_nothing(cli, tmp_path):
 def test_the_mapping_that_check_prints_can_be_pasted(cli, tmp_path):
     lab = write(tmp_path, {"lab/2018/a.csv": "Item no,Stage name,Net mass (g)\n11,pre,0.0563\n"}) / "lab"
     status, printed = cli("check", lab / "2018" / "a.csv")
-    mapping = printed[printed.index("[columns]") : printed.index("Problems")]
+    mapping = printed[printed.index("[columns]") : printed.index("Findings")]
     assert (status, tomllib.loads(mapping)) == (
         1,
         {"columns": {"Item no": "item_id", "Stage name": "stage", "Net mass": "mass"}},

@@ -98,7 +98,7 @@ def test_it_follows_a_publish_and_says_when_it_is_stale(nights, monkeypatch):
     assert all(client.get(path).status_code == 200 for path in ("/tests", "/sites", "/quality", "/failures"))
     assert "no stacks yet" in client.get("/").text
     nights.publish(reference(balance_after=None))
-    assert "awaits the weighings of 11 (post)" in client.get("/quality").text
+    assert "awaits the post weighings of 11" in client.get("/quality").text
     assert "stale" not in client.get("/").text
     monkeypatch.setattr(reader, "now", lambda: now() + timedelta(days=2))
     assert "This data is stale" in client.get("/tests").text

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from stackdust.compute.assess import assess
+from stackdust.compute.loose_files import assess_loose
 from stackdust.metrology.monte_carlo import Simulation, simulate
 from stackdust.parsing.parsed_files import parse_loose
 from stackdust.qa.rule_books import load_rule_books
@@ -26,7 +26,7 @@ CASES = {
 
 @pytest.fixture(scope="module")
 def simulation():
-    assessment = assess(parse_loose(files_of(CASES)), load_rule_books({}))
+    assessment = assess_loose(parse_loose(files_of(CASES)), load_rule_books({}))
 
     def of(name, limit=None, **options):
         run = assessment.checked.samples.filter(test_id=name).row(0, named=True)

@@ -42,7 +42,11 @@ def test_a_file_past_a_limit_is_refused_and_the_limit_named(name):
 
 @pytest.mark.parametrize(
     ("name", "content"),
-    [("report.pdf", b"%PDF-1.7\n"), ("photo.jpg", b"\xff\xd8\xff\xe0"), ("clip.mov", bytes(range(64)))],
+    [
+        ("report.pdf", b"%PDF-1.7\n"),
+        ("photo.jpg", b"\xff\xd8\xff\xe0"),
+        ("clip.mov", b"\0\0\0\x14ftypqt  " + bytes(range(256))),
+    ],
 )
 def test_documents_and_photos_are_attachments(name, content):
     records = read(content, name)

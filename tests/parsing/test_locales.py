@@ -58,6 +58,9 @@ def test_a_file_saved_by_excel_reads_the_same_or_names_the_cause(path, locale):
     for form in ({}, {"encoding": "utf-8-sig"}, {"separator": "\t", "encoding": "utf-16"}):
         content = saved(KINDS[path], locale, **form)
         records = read(content)
+        if locale == "Chinese" and errors(records):  # One or two characters are too few to tell GBK from cp1252.
+            assert "assumed_encoding" in records["findings"]["code"]
+            records = read(content, settings='encoding = "gbk"')
         if found := errors(records):
             assert LOCALES[locale][4]
             assert all("date_order" in message for _, _, message in found), found

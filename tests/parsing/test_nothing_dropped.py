@@ -23,15 +23,9 @@ def test_labels_side_by_side_are_read_as_if_on_lines_of_their_own():
     assert said(beside) == said(below) != said(read(RUN_1))
 
 
-@pytest.mark.parametrize(
-    ("more", "words"),
-    [
-        (",3,L/min", "second value"),
-        ("\nleak_post 2,9,L/min", "second leak_post"),
-    ],
-)
-def test_a_second_value_is_warned_of(more, words):
-    assert words in messages(read(RUN_1.replace(LEAK, LEAK + more)))
+@pytest.mark.parametrize(("more", "code"), [(",3,L/min", "unused_numbers"), ("\nleak_post 2,9,L/min", "second_value")])
+def test_a_second_value_is_listed(more, code):
+    assert read(RUN_1.replace(LEAK, LEAK + more))["findings"]["code"].to_list() == [code]
 
 
 RUN_TABLE = "test_id,stack_id,run,start,meter_factor,{}\nT,A,1,2020-01-01 09:00,1,{}\n"
@@ -73,7 +67,10 @@ def test_a_summary_is_no_point(word):
 @pytest.mark.parametrize(("label", "used"), [("O2 [%]", 11), ("O2 ref [%]", 11), ("corrected to O2 [%]", None)])
 def test_a_permits_oxygen_under_another_label_is_used_or_warned_of(label, used):
     records = read(f"{','.join(PERMIT)},{label}\nA1,2020-01-01,50,dry,0,11\n")
-    assert (records["permits"]["reference_o2_pct"][0], "reference_o2" in messages(records)) == (used, used is None)
+    assert (records["permits"]["reference_o2_pct"][0], "unknown_permit_condition" in records["findings"]["code"]) == (
+        used,
+        used is None,
+    )
 
 
 @pytest.mark.parametrize("word", ["POST", "Mass", "O2", "Area", "Line", "end", "Weight"])
@@ -173,9 +170,6 @@ def test_a_log_of_status_lines_alone_is_kept():
 @pytest.mark.parametrize(
     ("text", "field"),
     [
-        (",".join(PERMIT) + ",max flow [kg/h]\nA,2020-01-01,50,dry,0,0.1\n", "rate_limit"),
-        ("stack_id,valid_from,rate_limit [kg/h],ELV [mg/m3]\nA,2020-01-01,1,50\n", "limit"),
-        (",".join(PERMIT) + ",NOx [mg/m3]\nA,2020-01-01,50,dry,0,200\n", None),
         (RUN_TABLE.format("filter_gain [mg],probe wash [mg]", "10,15"), "rinse_gain"),
         (RUN_TABLE.format("filter_gain [mg],acetone rinse [g]", "10,0.015"), "rinse_gain"),
         (RUN_TABLE.format("filter_gain [mg],rinse mass", "10,15"), "rinse_gain"),
@@ -183,7 +177,7 @@ def test_a_log_of_status_lines_alone_is_kept():
         (RUN_TABLE.format("filter_gain [mg],rinse_gain [mg],total [mg]", "10,15,25"), None),
     ],
 )
-def test_an_unknown_label_that_may_be_the_missing_limit_or_rinse_is_warned_of(text, field):
+def test_an_unknown_label_that_may_be_the_missing_rinse_is_warned_of(text, field):
     assert problems(read(text))["field"].to_list() == [field] * bool(field)
 
 

@@ -11,7 +11,7 @@ def cases(folder):
 @cases("same")
 def test_an_untidy_file_gives_the_clean_result(clean, case):
     results = results_of(laid_over_the_quarry(case))
-    assert results.problems == []
+    assert [row["code"] for row in results.problems] == ["assumed_encoding"] * (case.name == "gbk-mapped-columns")
     for column, value in clean.run().items():
         if isinstance(value, float):
             assert results.run()[column] == pytest.approx(value, rel=2e-4 if case.name == "us-units" else 1e-9), column
@@ -71,4 +71,4 @@ def test_a_whole_visit_in_a_zip_file_gives_the_clean_result(clean):
         archive.writestr("photo.jpg", b"\xff\xd8\xff\xe0\0\0")
     results = results_of({"visit.zip": content.getvalue()})
     assert_same_results(results, clean)
-    assert (results.problems, results.run()["source_sheet"]) == ([], "quarry/run-1.csv")
+    assert (results.one("problems")["code"], results.run()["source_sheet"]) == ("assumed_encoding", "quarry/run-1.csv")

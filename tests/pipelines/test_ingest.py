@@ -160,7 +160,7 @@ def test_a_second_writer_is_told_who_holds_the_home(cli, home):
     "command", [["ingest", REFERENCE], ["verify"], ["rebuild"], ["decide", "approve", QUARRY, "--by", "A"]]
 )
 def test_a_home_of_a_newer_release_is_refused_untouched(cli, home, command):
-    write(home.archive, {"HEAD": json.dumps({"format": 2, "release": "9.0", "number": 1})})
+    write(home.archive, {"HEAD": json.dumps({"format": 99, "release": "9.0", "number": 1})})
     status, printed = cli(*command, "--home", home.root)
     assert (status, "newer release of stackdust (9.0" in printed) == (2, True)
     assert [path.name for path in home.root.rglob("*")] == ["archive", "HEAD"]

@@ -1,6 +1,7 @@
 import pytest
 
 from stackdust.qa.rule_books import load_rule_books
+from stackdust.schemas.finding_rows import add_messages
 from tests.support import COATING, QUARRY, Case, a_blank, a_permit, a_run, judged, reference, results_of
 
 OWN = """
@@ -85,13 +86,13 @@ def test_an_option_reports_a_result_below_the_blank_as_the_blank():
 )
 def test_a_faulty_book_is_refused_with_its_key_named(text, key):
     rule_books = load_rule_books({"bad.toml": f'name = "EN 13284-1"\n{text}'})
-    [problem] = rule_books.problems().to_dicts()
+    [problem] = rule_books.findings().pipe(add_messages).to_dicts()
     assert (problem["path"], problem["field"]) == ("methods/bad.toml", key)
     assert (key or "TOML") in problem["message"]
 
 
 def test_books_that_extend_each_other_are_refused():
-    assert len(load_rule_books({"a.toml": 'extends = "b"', "b.toml": 'extends = "a"'}).problems()) == 2
+    assert len(load_rule_books({"a.toml": 'extends = "b"', "b.toml": 'extends = "a"'}).findings()) == 2
 
 
 def test_the_built_in_book_does_not_stand_in_for_a_faulty_one():
@@ -145,14 +146,16 @@ def test_a_constant_must_be_possible(key, lowest, highest, step):
 )
 def test_a_rule_must_make_sense(keys, words):
     rule_books = load_rule_books({"x.toml": f"rules.own = {{ severity = 'advises', observes = 'leak_pct', {keys} }}"})
-    assert [words in message for message in rule_books.problems()["message"]] == ([True] if words else [])
+    assert [words in message for message in rule_books.findings().pipe(add_messages)["message"]] == (
+        [True] if words else []
+    )
 
 
 def test_a_lab_extends_its_own_books_and_none_may_share_a_name():
     books = {"a.toml": 'extends = "b"\nconstants.valid_runs = 4', "b.toml": 'extends = "EPA 5"\nrules.leak.at_most = 1'}
     book = load_rule_books(books).books["a"]
     assert (book.constants.valid_runs, book.constants.air_o2_pct, book.rules["leak"].at_most) == (4, 20.9, 1)
-    assert len(load_rule_books({"a.toml": 'name = "Ours"', "b.toml": 'name = "ours"'}).problems()) == 2
+    assert len(load_rule_books({"a.toml": 'name = "Ours"', "b.toml": 'name = "ours"'}).findings()) == 2
 
 
 def test_a_method_is_known_by_its_other_names_under_a_labs_book_too():

@@ -437,10 +437,9 @@ def test_a_rule_passes_fails_and_knows_what_it_cannot_assess(results, rule, meth
     }
     for name, (_, outcome) in zip(names, cases, strict=True):
         assert results.check(name, rule)["severity"] == ("invalidates" if invalidates else "advises")
-        reason = results.run(name)["status_reason"] or ""
-        assert (reason.startswith("it failed") and rule in reason.replace(",", "").split()) == (
-            invalidates and outcome == FAIL
-        )
+        failed = results.rows("findings", test_id=name, code="rule_failed", field=rule)
+        assert bool(failed) == (invalidates and outcome == FAIL)
+        assert not failed or results.run(name)["status"] == "invalid"
 
 
 def test_the_books_have_exactly_the_rules_that_are_tested():
@@ -508,13 +507,25 @@ def test_a_blank_has_a_status_of_its_own():
         (r["test_id"], r["run"]): (r["status"], r["status_reason"]) for r in results.rows("runs", kind="blank")
     } == {
         ("valid", "blank"): ("valid", None),
-        ("void", "blank"): ("void", "voided by A: a reason"),
-        ("torn", "blank"): ("invalid", "its filter was torn"),
-        ("too high", "blank"): ("invalid", "it failed blank"),
+        ("void", "blank"): ("void", "Voided by A: a reason"),
+        ("torn", "blank"): ("invalid", "The filter of the blank (run blank) was torn. Send another blank."),
+        ("too high", "blank"): (
+            "invalid",
+            "The blank (run blank) comes to 6 mg/m³, which fails the rule blank on every run. "
+            "Check its weighings, or test again.",
+        ),
         ("too high", "other"): ("valid", None),
         ("another rule fails", "blank"): ("valid", None),
-        ("not weighed", "blank"): ("pending", "it awaits the weighings of B (pre and post)"),
-        ("no volume", "blank"): ("pending", "no sample run of its test has a volume yet"),
+        ("not weighed", "blank"): (
+            "pending",
+            "Run blank awaits the post weighings of B. Send them from the lab. "
+            "Run blank awaits the pre weighings of B. Send them from the lab.",
+        ),
+        ("no volume", "blank"): (
+            "pending",
+            "The blank (run blank) has no result, because no sample run of its test has a volume yet. "
+            "Send or complete the runs.",
+        ),
     }
 
 

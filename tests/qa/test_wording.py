@@ -22,8 +22,8 @@ def rule(book, name):
         (
             "EPA 5",
             "mass_loss",
-            "The net mass that was detected is at least minus the lab's detection limit, if it gives one "
-            "(or −0.5 mg, if that is wider).",
+            "The sample's lowest gain is no loss of more than 0.5 mg, "
+            "or of the lab's detection limit if that is larger.",
         ),
     ],
 )

@@ -172,7 +172,9 @@ def test_units_names_and_non_detects_follow_the_client(report, nights):
 
 def test_a_pending_test_and_a_sites_year_have_reports(report, demo_home):
     demo = published(demo_home)
-    assert "awaits the weighings" in report(demo_home, demo.rows("tests", verdict="pending")[0]["test_id"], kind="pdf")
+    assert "awaits the post weighings" in report(
+        demo_home, demo.rows("tests", verdict="pending")[0]["test_id"], kind="pdf"
+    )
     breach = demo.one("tests", site_id="CEM-01", stack_id="A2", verdict="exceeded")
     text = report(demo_home, "--site", "CEM-01", "--year", breach["tested_on"].year, kind="pdf")
     assert all(
@@ -194,6 +196,6 @@ def test_a_sites_year_shows_a_voided_breach_and_a_test_that_may_be_its_own(repor
     nights.publish(files)
     nights.decide("void", "t/2", by="Ann", reason="the nozzle touched the wall")
     text = report(nights.home, "--site", "S", "--year", 2020, kind="xlsx")
-    assert "t 2 120 mg/m³ void: voided by Ann: the nozzle touched the wall 50 mg/m³ compliant" in text
+    assert "t 2 120 mg/m³ void: Voided by Ann: the nozzle touched the wall 50 mg/m³ compliant" in text
     assert "old highest 70.0 mg/m³ reported" in text
     assert "Exceeded: 0. Not decided: 1." in text

@@ -51,7 +51,9 @@ CASES = {
         30,
         None,
     ),
-    "no stage, between the runs": ([FIRST[0], reading(None, "12", 110), *SECOND], None, None, "stage"),
+    "no stage, nearer the first run": ([FIRST[0], reading(None, "12", 110), *SECOND], 10, 30, None),
+    "no stage, nearer the second run": ([*FIRST, reading(None, "17", 200), SECOND[1]], 10, 30, None),
+    "no stage, midway": ([FIRST[0], reading(None, "15 16:30", 110), *SECOND], None, None, "stage"),
     "no stage, after a tare": ([*FIRST, SECOND[0], reading(None, "19", 200.2), SECOND[1]], 10, 29.9, None),
     "no stage, on the day of the run": ([*FIRST, SECOND[0], reading(None, "20", 230)], 10, None, "stage"),
     "no stage, a tare for a run to come": (
@@ -164,9 +166,8 @@ def results():
 def test_a_weighing_goes_to_its_own_run_or_to_none(results, name):
     _, first, second, field = CASES[name]
     assert [results.run(f"{name} {test}")["dust_mass_mg"] for test in "AB"] == pytest.approx([first, second])
-    assert {problem["field"] for test in "AB" for problem in results.rows("problems", test_id=f"{name} {test}")} == (
-        {field} - {None}
-    )
+    found = [row for test in "AB" for row in results.rows("findings", test_id=f"{name} {test}") if row["severity"]]
+    assert {row["field"] for row in found} == {field} - {None}
 
 
 @pytest.mark.parametrize(("run_says", "lab_says"), [("011", "11"), ("F7", "F007"), ("a1", "A1")])

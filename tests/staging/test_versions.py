@@ -194,7 +194,6 @@ def test_a_refused_export_suspends_only_what_it_names_until_that_is_corrected(ni
         edited(FILES[RUN_1], "run,1", "run,3", f"test_id,{QUARRY},\n", ""),
         "item_id,stage,weighed_at,mass [g]\n11,post,2018-06-09,heavy\n",
         "item_id,stage,mass\n11,post,0.2\n",
-        f"Messung;Lauf;Masse\n{QUARRY};3;77,5\n",
         f'test_id,{QUARRY},\nnotes,"never closed\n',
         "stack_id,valid_from,limit [mg/m3],basis\nQUARRY-1,2018-01-01,10,wet\n",
         "Emitor,valid_from,limit [mg/m3],basis\nQUARRY-1,2018-01-01,10,wet\n",
@@ -263,12 +262,25 @@ def test_a_refused_run_is_corrected_only_by_being_sent_again(nights):
     assert nights.drop({"export.csv": export(breach)}).results().verdicts == {"t": "exceeded"}
 
 
-def test_a_faulty_row_may_be_deleted_but_a_sound_one_must_come_again(nights):
+def test_a_faulty_row_may_be_deleted_and_the_sound_ones_stand(nights):
     first, second, third = runs_of(10, 200, 10)
     nights.drop(files_of({"t": Case([])})).drop({"export.csv": export(first, second, mistyped(third))})
-    assert nights.drop({"export.csv": export(first)}).results().verdicts == {"t": "pending"}
-    results = nights.drop({"export.csv": export(first, second)}).results()
+    assert nights.results().verdicts == {"t": "pending"}
+    results = nights.drop({"export.csv": export(first)}).results()
     assert (results.verdicts, results.problems) == ({"t": "exceeded"}, [])
+
+
+def test_each_run_of_a_file_that_was_rejected_whole_must_come_again(nights):
+    first, second = runs_of(10, 200)
+    nights.drop(files_of({"t": Case([])})).drop({"export.csv": edited(export(first, second), "[m3]", "[kg]")})
+    assert nights.drop({"export.csv": export(first)}).results().verdicts == {"t": "pending"}
+    assert nights.drop({"export.csv": export(first, second)}).results().verdicts == {"t": "exceeded"}
+
+
+def test_a_table_that_is_not_understood_challenges_the_test_that_it_names():
+    results = results_of({**FILES, "late.csv": f"Messung;Lauf;Masse\n{QUARRY};3;77,5\n"})
+    assert (results.verdicts[QUARRY], results.codes(QUARRY)) == ("inconclusive", {"unrecognised_table"})
+    assert results.verdicts[COATING] == "compliant"
 
 
 def test_an_id_of_digits_is_found_in_an_unreadable_file():
@@ -282,7 +294,7 @@ def test_a_weighing_sent_again_with_what_it_lacked_replaces_itself(nights, clean
     assert len(results.rows("weighings")) == len(clean.rows("weighings"))
 
 
-def test_a_weighing_whose_wrong_stage_is_corrected_is_not_averaged_in(nights):
+def test_a_weighing_whose_wrong_stage_is_corrected_is_not_averaged_in(nights, clean):
     nights.drop(
         {
             **FILES,
@@ -298,7 +310,8 @@ def test_a_weighing_whose_wrong_stage_is_corrected_is_not_averaged_in(nights):
         }
     )
     results = nights.drop(FILES).results()
-    assert (results.verdicts[QUARRY], "earlier version" in results.one("problems")["message"]) == ("pending", True)
+    assert_same_results(results, clean)
+    assert results.problems == []
 
 
 def test_another_clients_permit_without_a_site_is_not_taken_for_ours(nights):

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 from polars import col
 
-from stackdust.compute.assess import assess
+from stackdust.compute.loose_files import assess_loose
 from stackdust.compute.tables import tables_of
 from stackdust.parsing.parsed_files import parse_loose
 from stackdust.qa.rule_books import load_rule_books
@@ -43,7 +43,7 @@ def test_a_copy_works_by_itself_with_every_table_and_column_commented(reference_
 def test_the_audits_findings_are_published(reference_home):
     findings = published(reference_home).rows("publish_audit")
     assert all(row["success"] and row["rows_checked"] > 0 for row in findings)
-    assert len(findings) == 15
+    assert len(findings) == 17
 
 
 def changed(table, **columns):
@@ -61,6 +61,8 @@ BROKEN = {
     "compliant without a limit and valid runs": changed("runs", status=pl.lit("unverified")),
     "compliant above its limit": changed("tests", pct_of_limit=col("pct_of_limit") * 2),
     "fails no rule": changed("qa_checks", outcome=pl.lit("fail")),
+    "finding that challenges or holds": changed("findings", effect=pl.lit("challenges_pass")),
+    "is in breaches": changed("tests", verdict=pl.lit("exceeded")),
     "NaN": changed("runs", leak_pct=float("nan")),
     "archived file is listed": cut("source_files"),
     "was read is listed": cut("run_inputs"),
@@ -75,7 +77,8 @@ def sound():
     ingested = Ingested(
         set(parsed.files.select("path", "sha256").rows()), parsed.records["runs"].select("test_id", "run")
     )
-    return tables_of(assess(parsed, load_rule_books({}))), ingested
+    tables = tables_of(assess_loose(parsed, load_rule_books({})))
+    return tables | {"breaches": tables["tests"].clear()}, ingested
 
 
 @pytest.mark.parametrize("says", BROKEN)

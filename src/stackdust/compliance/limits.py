@@ -25,6 +25,11 @@ class Limited:
     dimension: str
 
     @property
+    def least(self) -> str:
+        """The column with the part of the result that does not stand on a detection limit."""
+        return f"least {self.result}"
+
+    @property
     def complete(self) -> str:
         """The column that says whether a pass may lean on the uncertainty."""
         return f"{self.uncertainty} is complete"
@@ -48,8 +53,7 @@ _OF_A_RUN = [
     "test_id",
     "run",
     *PERMIT,
-    "detected_share",
-    *(n for q in LIMITED for n in (q.result, q.uncertainty, q.complete)),
+    *(n for q in LIMITED for n in (q.result, q.uncertainty, q.complete, q.least)),
 ]
 _OF_A_MEAN = ["test_id", *(quantity.uncertainty for quantity in LIMITED)]
 
@@ -59,7 +63,7 @@ class Results:
     """The figures that are compared with limits."""
 
     runs: pl.DataFrame
-    """The runs that count. `detected_share` is the part of a result that does not stand on a detection limit."""
+    """The runs that count."""
     means: pl.DataFrame
     """The expanded uncertainty of each test's mean."""
 
@@ -91,7 +95,7 @@ def _compare(results: Results, quantity: Limited) -> pl.DataFrame:
         {unit.symbol: float(unit.factor) for unit in units}, return_dtype=pl.Float64
     )
     symbol = col(quantity.unit).replace({unit.symbol: pretty_unit(unit.symbol) for unit in units})
-    runs = results.runs.filter(limit.is_not_null()).with_columns(least=result * col("detected_share"))
+    runs = results.runs.filter(limit.is_not_null()).with_columns(least=quantity.least)
     single = runs.filter(EACH).with_columns(subject=pl.format(f"The {quantity.name} of run {{}}, the worst,", "run"))
     averaged = (
         runs.filter(~EACH)

@@ -20,34 +20,31 @@ _HAS_RESULT = pl.any_horizontal(col(quantity.result).is_not_null() for quantity 
 def take_reported_results(tests: pl.DataFrame, reported: pl.DataFrame) -> tuple[pl.DataFrame, Results, Findings]:
     """Fill in the reported tests' figures. Return the tests, the figures that decide, and what the reports lack."""
     permits = tests.filter(origin="reported").select("test_id", *PERMIT)
-    is_result = col("quantity").is_in([quantity.result for quantity in LIMITED])
     own = reported.join(permits, on="test_id", how="semi")
-    figures = (
-        own.group_by("test_id", "run")
-        .agg(
-            *(col("reported").filter(col("quantity") == name).first().alias(name) for name in _FIGURES),
-            below_lod=col("printed").filter(is_result).str.starts_with("<").any(),
-        )
-        .with_columns(detected_share=pl.when("below_lod").then(0.0).otherwise(1.0))
+    is_bound = col("printed").str.starts_with("<")
+
+    def figure(name: str, value: pl.Expr) -> pl.Expr:
+        return value.filter(col("quantity") == name).first()
+
+    figures = own.group_by("test_id", "run").agg(
+        *(figure(name, col("reported")).alias(name) for name in _FIGURES),
+        *(figure(q.result, pl.when(is_bound).then(0.0).otherwise("reported")).alias(q.least) for q in LIMITED),
+        below_lod=figure(CONCENTRATION.result, is_bound).fill_null(False),
     )
     runs = figures.filter(col("run").is_not_null(), _HAS_RESULT)
+    averaged = [name for quantity in LIMITED for name in (quantity.result, quantity.least)]
     of_runs = runs.group_by("test_id").agg(
-        *(whole_mean(col(q.result)).alias(f"mean {q.result}") for q in LIMITED),
+        *(whole_mean(col(name)).alias(f"mean {name}") for name in averaged),
         highest_run_mg_m3=col(CONCENTRATION.result).max(),
         some_below=col("below_lod").any(),
-        runs_share=(col(CONCENTRATION.result) * col("detected_share")).sum() / col(CONCENTRATION.result).sum(),
     )
     means = (
         permits.join(figures.filter(col("run").is_null()), on="test_id", how="left")
         .join(of_runs, on="test_id", how="left")
         .join(own.group_by("test_id").agg(col(PLACE_COLUMNS).sort_by("source_line").first()), on="test_id")
         .with_columns(
-            *(pl.coalesce(q.result, f"mean {q.result}") for q in LIMITED),
+            *(pl.coalesce(name, f"mean {name}") for name in averaged),
             below_lod=pl.any_horizontal("below_lod", "some_below").fill_null(False),
-            detected_share=pl.when(_HAS_RESULT)
-            .then("detected_share")
-            .otherwise(col("runs_share").fill_nan(1))
-            .fill_null(1),
             by_run=EACH & col("some_below").is_not_null(),
         )
         .with_columns(has_result=_HAS_RESULT)
@@ -69,7 +66,7 @@ def take_reported_results(tests: pl.DataFrame, reported: pl.DataFrame) -> tuple[
 
 def _find_faults(means: pl.DataFrame, deciding: pl.DataFrame) -> Findings:
     runs_above = pl.any_horizontal(
-        ~at_most(col(f"mean {q.result}"), col(q.limit)) & at_most(col(q.result), col(q.limit)) for q in LIMITED
+        ~at_most(col(f"mean {q.least}"), col(q.limit)) & at_most(col(q.result), col(q.limit)) for q in LIMITED
     )
     found = [
         raise_on(means.filter(~col("has_result")), codes.REPORT_WITHOUT_RESULT, "quantity"),

@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from stackdust.compliance.limits import ABOVE_A_LIMIT, CONCENTRATION, RATE, Results
+from stackdust.compliance.limits import ABOVE_A_LIMIT, CONCENTRATION, LIMITED, RATE, Results
 from stackdust.metrology.budgets import uncertainty_of_means
 from stackdust.qa.status import FAILED, VALID
 from stackdust.schemas.expressions import whole_mean
@@ -15,11 +15,17 @@ _DETECTED_MG = (col("net_mass_mg") - col("undetected_mg").fill_null(0)).clip(0)
 
 
 def collect_results(runs: pl.DataFrame, terms: pl.DataFrame) -> Results:
-    """Collect the figures of these sample runs. A failed run enters with the uncertainty that it has."""
+    """Collect the figures of these sample runs.
+
+    A failed run enters with the uncertainty that it has. That of an invalid one is not subtracted, since the fault
+    itself may have widened it, as a leak does.
+    """
+    usable = (col("status") == "unverified") | (col("decision_rule") != "subtract_uncertainty")
+    share = pl.when("below_lod").then(_DETECTED_MG / col("mass_used_mg")).otherwise(1.0)
     runs = runs.with_columns(
-        (_BUDGET_IS_COMPLETE | FAILED).alias(CONCENTRATION.complete),
-        ((_BUDGET_IS_COMPLETE & col("flow_lacks").is_null()) | FAILED).alias(RATE.complete),
-        detected_share=pl.when("below_lod").then(_DETECTED_MG / col("mass_used_mg")).otherwise(1.0),
+        pl.when(FAILED).then(usable).otherwise(_BUDGET_IS_COMPLETE).alias(CONCENTRATION.complete),
+        pl.when(FAILED).then(usable).otherwise(_BUDGET_IS_COMPLETE & col("flow_lacks").is_null()).alias(RATE.complete),
+        *((col(quantity.result) * share).alias(quantity.least) for quantity in LIMITED),
     )
     return Results.of(runs, uncertainty_of_means(runs, terms))
 

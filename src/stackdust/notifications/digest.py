@@ -94,9 +94,7 @@ _SECTIONS = (
         "Verdicts that the upgrade changed",
         """SELECT *, lag(verdict) OVER (PARTITION BY test_id ORDER BY change_id) AS was FROM result_history
            QUALIFY by_upgrade AND change_id > $since AND was IS DISTINCT FROM verdict ORDER BY test_id""",
-        lambda row: (
-            f"{row['test_id']}: {row['verdict'] or 'gone'}, was {row['was'] or 'not listed'}. Cause: {row['cause']}"
-        ),
+        lambda row: f"{row['test_id']}: {row['verdict'] or 'gone'}, was {row['was'] or 'none'}; {row['cause']}",
     ),
     (
         "verdicts",
@@ -105,7 +103,8 @@ _SECTIONS = (
                 SELECT test_id, arg_max(verdict, change_id) FILTER (change_id <= $since) AS was FROM result_history
                 GROUP BY test_id HAVING max(change_id) > $since
             ) LEFT JOIN tests USING (test_id) LEFT JOIN (
-                SELECT test_id, list(findings ORDER BY rowid) AS findings FROM findings WHERE {_CHANGED} GROUP BY test_id
+                SELECT test_id, list(findings ORDER BY rowid) AS findings
+                FROM findings WHERE {_CHANGED} GROUP BY test_id
             ) USING (test_id) ORDER BY {WORST_FIRST}, tested_on DESC, test_id""",
         _verdict,
     ),

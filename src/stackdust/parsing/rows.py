@@ -22,7 +22,7 @@ _SUMMARY_WORDS = {
 _TO_SIGN = re.compile(
     r"(?:sign(?:ed|ature|\W?off)|(?:checked|approved|reviewed|prepared|verified|authori[sz]ed|witnessed)"
     r"|\w+ by|operator|technician|analyst|reviewer|supervisor|name|unterschrift|podpis|firma|签名|签字|审核)"
-    r"(?: by)?(?:\s*[:：(_.].*|\s+\D+)?$",
+    r"(?: by)?(?:\s*[:：(_].*)?$|sign(?:ed|ature)\s",
     re.IGNORECASE,
 )
 _DIMENSIONS = {unit.dimension for unit in UNITS} - {"number"}
@@ -84,6 +84,7 @@ def table_rows(
     """The table's own rows. Labelled lines below it join `listed`; repeated headers and summaries drop out."""
     names = [label.name for label in settings.labels(rows[header])]
     keys = [i for i, name in enumerate(names) if name in ("run", "line", "point", "item_id", "quantity")]
+    numeric = [i for i, name in enumerate(names) if name and FIELDS[name].type == "number"]
     of_register = not {"run", "point", "item_id", "dp", "mass", "stack_temperature"}.intersection(names)
     width = sum(map(bool, rows[header]))
     below = range(header + 1, len(rows))
@@ -93,7 +94,11 @@ def table_rows(
     for index in below:
         row = rows[index]
         first = row[0] or next(cell for cell in row if cell)
-        if (first.startswith("#") and not any(row[1:])) or EMPTY.issuperset(row) or _is_line_to_sign(row, settings):
+        if (
+            (first.startswith("#") and not any(row[1:]))
+            or EMPTY.issuperset(row)
+            or _is_line_to_sign(row, numeric, settings)
+        ):
             continue
         if index == header + 1 and is_units_row(row, settings.labels(rows[header])):
             body.append(index)  # `min` is a unit here, and no summary.
@@ -112,9 +117,11 @@ def table_rows(
     return body
 
 
-def _is_line_to_sign(row: list[str], settings: Settings) -> bool:
-    """Tell whether a row asks for a name or a signature, and holds no reading."""
-    if not any(map(_TO_SIGN.match, row)) or sum(is_number(cell) and not is_moment(cell) for cell in row) > 1:
+def _is_line_to_sign(row: list[str], numeric: list[int], settings: Settings) -> bool:
+    """Tell whether a row asks for a name or a signature, and has no reading in the `numeric` columns."""
+    if not any(map(_TO_SIGN.match, row)) or any(
+        is_number(row[i]) and not is_moment(row[i]) for i in numeric if i < len(row)
+    ):
         return False
     first = next(filter(None, row))
     return bool(_TO_SIGN.match(first)) or settings.label(first).name in ("date", "time")
@@ -126,7 +133,7 @@ def _is_all_data(rows: list[list[str]], keys: list[int], settings: Settings) -> 
         return False
     firsts = {row[0] or next(filter(None, row)) for row in rows}
     words = firsts.union(*({row[index] for row in rows} for index in keys))
-    if any(map(names_a_summary, words)) or any(_is_line_to_sign(row, settings) for row in rows[-3:]):
+    if any(map(names_a_summary, words)):
         return False
     if any(_TO_SIGN.match(first) for first in firsts if first[0].isalpha()):
         return False

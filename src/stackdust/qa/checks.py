@@ -75,9 +75,9 @@ class _Outcomes:
         figure = observation.unit is not None
 
         def unknown(name: str) -> str:
-            return sentence(OBSERVATIONS[name].missing or "a figure is missing").removesuffix(".")
+            return f"Not assessed: {OBSERVATIONS[name].missing}"
 
-        ladder: list[tuple[pl.Expr, int, str]] = [(HELD, _UNKNOWN, "The run is on hold")]
+        ladder: list[tuple[pl.Expr, int, str]] = [(HELD, _UNKNOWN, "Not assessed: the run is on hold")]
         if check.unless:
             ladder.append((_holds(check.unless), _EXEMPT, sentence(exemption(check))))
         if check.when:

@@ -189,12 +189,12 @@ OBSERVATIONS: dict[str, Observation] = {
     "net_mass_mg": _figure("the net mass", "mg", _NO_MASS),
     "detected_mass_mg": _figure("the net mass that was detected", "mg", _NO_MASS, _DETECTED),
     "lowest_gain_mg": _figure(
-        "the lowest of the filters' gains and the net mass",
+        "the sample's lowest gain",
         "mg",
         _NO_MASS,
         pl.when(_given("net_mass_mg")).then(pl.min_horizontal(_DETECTED, "lowest_filter_gain_mg")),
     ),
-    "stated_lod_mg": _figure("the lab's detection limit, if it gives one", "mg", "", col("lab_lod_mg").fill_null(0)),
+    "stated_lod_mg": _figure("the lab's detection limit", "mg", "", col("lab_lod_mg").fill_null(0)),
     "lod_mg_m3": _figure(
         "the detection limit as a concentration",
         "mg/m³",

@@ -28,6 +28,10 @@ def _condition(condition: Condition) -> str:
     observation = OBSERVATIONS[condition.observes]
     if observation.unit is None:
         return observation.label
+    if condition.of and condition.floor and (condition.lower, condition.upper) == (-1, None):
+        most = f"{condition.floor:g}{spaced(observation.unit)}"
+        wider = OBSERVATIONS[condition.of].label
+        return f"{observation.label} is no loss of more than {most}, or of {wider} if that is larger"
     if condition.between:
         return f"{observation.label} is {condition.between[0]:g} to {_bound(condition, condition.between[1])}"
     bounds = zip(relation(condition), (condition.lower, condition.upper), strict=True)

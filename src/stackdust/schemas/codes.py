@@ -611,7 +611,6 @@ RUN_NUMBER_GAP = Finding(
     CHALLENGES_PASS,
     "The test has the runs {runs} but no run numbered {missing}. Send the missing run, or accept the gap with its "
     "reason.",
-    WARNING,
 )
 RUN_UNDER_OTHER_TEST = Finding(
     "run_under_other_test",
@@ -822,21 +821,18 @@ NO_RINSE = Finding(
     CHALLENGES_PASS,
     "Run {run} has no rinse, so its result leaves out the dust in the nozzle. Give rinse_id or rinse_gain (0 if "
     "there was none), the whole dust_mass, or whole_head.",
-    WARNING,
 )
 LOST_MASS = Finding(
     "lost_mass",
     CHALLENGES_PASS,
     "{part} of run {run} lost {loss_mg} mg, more than the {tolerance_mg} mg allowed, so its catch is not known. "
     "Check whether its masses are swapped, and correct them or void the run.",
-    WARNING,
 )
 IMPLAUSIBLY_SMALL_MASS = Finding(
     "implausibly_small_mass",
     CHALLENGES_PASS,
     "Run {run} caught only {net_mass_mg} mg, and no detection limit is stated. Check whether grams are labelled "
     "as mg, or give mass_lod.",
-    WARNING,
 )
 IMPLAUSIBLY_LOW_OXYGEN = Finding(
     "implausibly_low_oxygen",
@@ -847,15 +843,15 @@ IMPLAUSIBLY_LOW_OXYGEN = Finding(
 BLANK_DREW_GAS = Finding(
     "blank_drew_gas",
     CHALLENGES_PASS,
-    "Blank {run} drew gas and caught {net_mass_mg} mg, which in a sample would be above the limit. Correct its "
-    "kind, or void it.",
+    "The blank (run {run}) drew gas and caught {net_mass_mg} mg, which in a sample would be above the limit. "
+    "Correct its kind, or void it.",
     WARNING,
 )
 
 # QA rules
 
 RULE_FAILED = Finding("rule_failed", NOTE, "Run {run} failed the rule {rule}. {check}", figures=_OF_A_CHECK)
-RULE_NOT_ASSESSED = Finding("rule_not_assessed", NOTE, "Run {run} could not be assessed by the rule {rule}. {check}")
+RULE_NOT_ASSESSED = Finding("rule_not_assessed", NOTE, "Run {run} lacks the data for the rule {rule}. {check} Add it.")
 DEVIATION = Finding("deviation", NOTE, "Run {run} deviates from the advisory rule {rule}. {check}", figures=_OF_A_CHECK)
 FAILED_RUN = Finding(
     "failed_run",
@@ -871,15 +867,18 @@ FAILED_RUN_WITHOUT_RESULT = Finding(
 BLANK_TOO_HIGH = Finding(
     "blank_too_high",
     NOTE,
-    "Blank {run} comes to {concentration_mg_m3} mg/m³, "
+    "The blank (run {run}) comes to {concentration_mg_m3} mg/m³, "
     "which fails the rule blank on every run. Check its weighings, or test again.",
 )
 AWAITING_SAMPLES = Finding(
     "awaiting_samples",
     NOTE,
-    "Blank {run} has no result, because no sample run of its test has a volume yet. Send or complete the runs.",
+    "The blank (run {run}) has no result, because no sample run of its test has a volume yet. "
+    "Send or complete the runs.",
 )
-DAMAGED_BLANK = Finding("damaged_blank", NOTE, "The filter of blank {run} was {filter_condition}. Send another blank.")
+DAMAGED_BLANK = Finding(
+    "damaged_blank", NOTE, "The filter of the blank (run {run}) was {filter_condition}. Send another blank."
+)
 
 # Limits and verdicts
 

@@ -37,6 +37,9 @@ def items_of(runs: pl.DataFrame) -> pl.DataFrame:
             ended_at=pl.coalesce("ended_at", end_of(col("started_at"))),
             item_id=col(f"{role}_id").str.split(LIST_SEPARATOR),
             role=pl.lit(role),
+            has_net_mass=pl.coalesce(
+                "stated_dust_mass_mg", "dust_below_mg", f"{role}_gain_mg", f"{role}_below_mg"
+            ).is_not_null(),
         )
         .drop_nulls("item_id")
         .explode("item_id")
@@ -57,7 +60,9 @@ def list_uses(items: pl.DataFrame) -> pl.DataFrame:
 
 def with_runs(readings: pl.DataFrame, items: pl.DataFrame) -> pl.DataFrame:
     """Give each reading the `test_id` and `run` of its use. A rinse that runs share gives a row for each."""
-    return readings.drop("test_id", strict=False).join(items.select("use_id", "test_id", "run"), on="use_id")
+    return readings.drop("test_id", strict=False).join(
+        items.select("use_id", "test_id", "run", "has_net_mass"), on="use_id"
+    )
 
 
 def end_of(moment: pl.Expr) -> pl.Expr:

@@ -13,6 +13,9 @@ from stackdust.schemas.finding_rows import (
 )
 from stackdust.staging.items import OF_STAGE, USABLE, with_runs
 
+_NEEDS_WEIGHINGS = ~col("has_net_mass")
+"""A run that has the lab's net mass for an item does not wait for its weighings."""
+
 
 def _folded(item: pl.Expr) -> pl.Expr:
     return item.str.to_lowercase().str.replace_all(r"(^|\D)0+(\d)", "${1}${2}")
@@ -52,16 +55,17 @@ def find_missing_weighings(
     return concat_findings(
         [
             *(
-                raise_on(lookalikes.filter(role=role), codes.LOOKALIKE_ITEM, f"{role}_id")
+                raise_on(lookalikes.filter(role=role), codes.LOOKALIKE_ITEM, f"{role}_id", only_if=_NEEDS_WEIGHINGS)
                 for role in ("filter", "rinse")
             ),
             raise_on(
                 with_runs(only_unusable, items),
                 codes.NO_USABLE_READING,
                 "mass",
+                only_if=_NEEDS_WEIGHINGS,
                 reading=pl.coalesce("balance_line", shown(col("mass_mg"), 10)),
             ),
-            raise_on(twice, codes.FILTER_IN_TWO_RUNS, "filter_id"),
+            raise_on(twice, codes.FILTER_IN_TWO_RUNS, "filter_id", only_if=_NEEDS_WEIGHINGS),
             _used_again(missing, items, readings, place),
         ]
     )
@@ -87,4 +91,4 @@ def _used_again(missing: pl.DataFrame, items: pl.DataFrame, readings: pl.DataFra
         .then(col("test_id").shift(1).over(beside))
     )
     pairs = turns.with_columns(other=other).filter(col("other") != col("test_id")).join(place, on="run_id")
-    return raise_on(pairs, codes.ITEM_USED_TWICE, col("role") + "_id")
+    return raise_on(pairs, codes.ITEM_USED_TWICE, col("role") + "_id", only_if=_NEEDS_WEIGHINGS)

@@ -19,9 +19,9 @@ def test_slips_that_would_change_a_verdict_in_silence_are_warned_of():
     found = warned(results)
     assert len(results.problems) == 4
     assert "after its file arrived" in found["future", "start"]
-    assert "the permit before has 6 %" in found[None, "reference_o2"]
+    assert "stated 6 %" in found["t", "reference_o2"]
     assert "Add its field sheets" in found["x", "test_id"]
-    assert results.test("typo")["verdict_reason"].endswith("stack tt is not registered.")
+    assert "not in the stack register" in found["typo", "stack_id"]
 
 
 def test_a_retest_saved_over_a_breach_is_warned_of_and_a_corrected_date_is_not(nights):
@@ -35,14 +35,14 @@ def test_a_retest_saved_over_a_breach_is_warned_of_and_a_corrected_date_is_not(n
 
 
 def test_an_id_that_the_lab_corrects_in_place_leaves_no_stray_weighing(nights):
-    files = files_of({"t": Case([a_run(None, filter_id="F1")], weighings=weighed("F7", 100, 140))})
+    files = files_of({"t": Case([a_run(None, filter_id="F1", whole_head="yes")], weighings=weighed("F7", 100, 140))})
     assert list(warned(nights.drop(files).results())) == [("t", "item_id")]
     results = nights.drop({"0/lab.csv": edited(files["0/lab.csv"], "F7", "F1")}).results()
     assert (results.problems, results.verdicts) == ([], {"t": "compliant"})
 
 
 def test_a_lost_field_sheet_leaves_a_pass_in_doubt_and_a_withdrawn_one_does_not(nights):
-    second = a_run(None, test_id="t", stack_id="t", run="2", start="2020-03-10 11:00", filter_id="F2")
+    second = a_run(None, test_id="t", stack_id="t", run="2", start="2020-03-10 11:00", filter_id="F2", whole_head="yes")
     nights.drop(files_of({"t": Case([a_run(40, filter_id="F1")], weighings=weighed("F2", 100, 170))}))
     assert nights.results().verdicts == {"t": "inconclusive"}
     assert nights.drop({"late.csv": csv_of(inputs.RUNS, [second])}).results().verdicts == {"t": "exceeded"}
@@ -52,7 +52,12 @@ def test_a_lost_field_sheet_leaves_a_pass_in_doubt_and_a_withdrawn_one_does_not(
 
 def test_one_equal_reading_does_not_make_an_item_a_corrected_one(nights):
     export = "test_id,item_id,stage,mass [mg]\nt,{0},pre,100\nt,{0},post,{1}\n"
-    nights.drop({**files_of({"t": Case([a_run(None, filter_id="F1")])}), "export.csv": export.format("F2", 190)})
+    nights.drop(
+        {
+            **files_of({"t": Case([a_run(None, filter_id="F1", whole_head="yes")])}),
+            "export.csv": export.format("F2", 190),
+        }
+    )
     assert nights.drop({"export.csv": export.format("F1", 110)}).results().verdicts == {"t": "inconclusive"}
 
 
@@ -75,6 +80,9 @@ def test_weighings_dated_after_their_file_arrived_are_warned_of_once():
         return Case([a_run(None, filter_id="F1;F2")], weighings=rows)
 
     results = results_of(files_of({"late": case("2199-03-12"), "sound": case("2020-03-12")}))
-    [problem] = results.problems
+    problem = results.one("problems", code="future_weighing")
     assert (problem["test_id"], problem["field"], problem["line"]) == ("late", "weighed_at", 3)
-    assert "F1 was weighed on 2199-03-12, after its file arrived (the first of 2 such" in problem["message"]
+    assert (
+        "F1 was weighed on 2199-03-12, after its file arrived. Readings so dated in this sheet: 2."
+        in problem["message"]
+    )

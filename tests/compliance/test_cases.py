@@ -1,0 +1,93 @@
+"""The synthetic cases in tests/data/cases. A run draws 1 m³ and the limit is 20 mg/m³, so milligrams read as mg/m³."""
+
+import pytest
+
+from stackdust.archive.layout import Home
+from tests.support import DATA, Nights, files_in, published, results_of
+
+CASES = DATA / "cases"
+INSTRUMENTS = {"instruments.csv": (CASES / "instruments.csv").read_bytes()}
+OK, DOUBT, OVER = "compliant", "inconclusive", "exceeded"
+EXPECTED = {
+    # The verdict, the result where the case states one, and the findings that challenge or hold.
+    "false-passes": {
+        "swapped-weighings": (DOUBT, None, {"lost_mass"}),
+        "negative-rinse": (DOUBT, 15, {"lost_mass"}),
+        "empty-rinse-cell": (DOUBT, 18, {"no_rinse"}),
+        "no-rinse-named": (DOUBT, 10, {"no_rinse"}),
+        "filter-alone-exceeds": (OVER, 28, {"no_rinse"}),
+        "next-tare-as-post": (DOUBT, None, {"late_final_weighing"}),
+        "grams-under-mg": (DOUBT, None, {"implausibly_small_mass"}),
+        "run-missing": (DOUBT, 15, {"run_number_gap", "unmatched_item"}),
+        "oxygen-as-fraction": (DOUBT, None, {"implausibly_low_oxygen"}),
+        "renewal-drops-oxygen": (DOUBT, 18, {"condition_dropped"}),
+        "other-pollutant": (OVER, 30, set()),
+        "unknown-limit": (DOUBT, 10, {"unknown_permit_condition"}),
+        "hidden-run": (DOUBT, None, {"hidden_record"}),
+        "struck-permit": (DOUBT, 30, {"struck_record"}),
+        "uncomputed-formula": (DOUBT, None, {"uncomputed_formula", "no_rinse"}),
+        "ditto-marks": (DOUBT, 15, {"swallowed_line"}),
+        "unreadable-neighbour": (DOUBT, 15, {"damaged_file"}),
+        "two-doubts": (DOUBT, 32 / 3, {"reweighing_loss", "unmatched_item"}),
+        "mistyped-test-id": (DOUBT, 15, {"run_number_gap", "run_under_other_test"}),
+        "export-overwritten": (DOUBT, 5, {"breach_replaced"}),
+        "action-log": (OVER, 30, set()),
+    },
+    "false-alarms": {
+        **dict.fromkeys(
+            (
+                *("not-applicable", "midnight", "leak-below-scale", "not-detected", "signature-footer"),
+                *("lab-name-case", "ids-used-again", "gross-readings", "one-bad-row", "date-corrected"),
+                *("low-unverified-run", "undeclared-code-page"),
+            ),
+            (OK, 10, set()),
+        ),
+        "reported-non-detect": (DOUBT, 30, {"detection_limit_above_limit"}),
+    },
+}
+ALL = {name: (CASES / folder / name, expected) for folder, own in EXPECTED.items() for name, expected in own.items()}
+
+
+def night(name, number):
+    folder = ALL[name][0]
+    if not (folder / "night-1").exists():
+        return {f"{name}/{path}": content for path, content in files_in(folder).items() if number == 1}
+    return {f"{name}/{path}": content for path, content in files_in(folder / f"night-{number}").items()}
+
+
+def assert_right(results, name):
+    verdict, result, codes = ALL[name][1]
+    test = results.test(name)
+    assert (test["verdict"], results.codes(name)) == (verdict, codes), test["verdict_reason"]
+    assert result is None or test["concentration_mg_m3"] == pytest.approx(result, rel=2e-3)
+
+
+@pytest.fixture(scope="module")
+def together(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cases")
+    nights = Nights(Home.at(folder / "home"), folder / "inbox")
+    for number in (1, 2):
+        nights.publish(INSTRUMENTS | {path: content for name in ALL for path, content in night(name, number).items()})
+    return published(nights.home, views=True)
+
+
+def test_every_case_is_listed():
+    assert {path for path, _ in ALL.values()} == {path for path in CASES.glob("*/*") if path.is_dir()}
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_a_case_gives_its_result_alone(name, nights):
+    first = INSTRUMENTS | night(name, 1)
+    if second := night(name, 2):
+        nights.publish(first)
+    assert_right(nights.drop(second).results() if second else results_of(first), name)
+
+
+def test_every_case_gives_its_result_in_one_inbox(together):
+    for name in ALL:
+        assert_right(together, name)
+    for name in EXPECTED["false-passes"]:
+        assert together.one("stack_attention", stack_id=name)["state"] in ("in_breach", "in_doubt"), name
+    assert "cp1252" in together.one("findings", code="assumed_encoding", test_id="undeclared-code-page")["message"]
+    faulty = together.one("findings", path="one-bad-row/lab.csv")
+    assert (faulty["code"], faulty["line"], faulty["test_id"]) == ("wrong_unit", 18, "one-bad-row-next")
