@@ -64,13 +64,23 @@ def write(folder, files):
     return folder
 
 
+def repeated(frame, key):
+    return frame.filter(frame.select(key).is_duplicated()).select(key).rows()
+
+
 class Results:
-    """The warehouse's tables."""
+    """The warehouse's tables. Whatever a test gives rise to, each must keep to its key."""
 
     def __init__(self, tables):
         self.tables = {
             name: frame.with_columns(pl.col(pl.Categorical).cast(pl.String)) for name, frame in tables.items()
         }
+        repeats = {
+            name: rows
+            for name in TABLES
+            if name in tables and TABLES[name].key and (rows := repeated(tables[name], TABLES[name].key))
+        }
+        assert not repeats, repeats
 
     def rows(self, table, **equal):
         frame = self.tables[table]

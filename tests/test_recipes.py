@@ -18,7 +18,7 @@ def apply(patch, root):
     path.write_text(text.replace(before, after), encoding="utf-8")
 
 
-def test_a_field_a_rule_a_balance_format_and_a_view_are_each_one_change(tmp_path):
+def test_the_recipes_add_a_field_a_rule_a_finding_a_balance_format_and_a_view(tmp_path):
     shutil.copytree(ROOT / "src", tmp_path / "src")
     shutil.copy(ROOT / "dagster.yaml", tmp_path)
     for patch in blocks(ROOT / "CONTRIBUTING.md", "diff"):
@@ -37,4 +37,6 @@ def test_a_field_a_rule_a_balance_format_and_a_view_are_each_one_change(tmp_path
     assert results.rows("pump_vacuums") == [{"test_id": QUARRY, "run": "1", "vacuum_kpa": 60}]
     assert [results.check(QUARRY, "pump_vacuum", run)["outcome"] for run in "12"] == ["fail", "not_assessed"]
     assert results.one("weighings", balance_line="OK 0.07618 g")["used"]
+    assert (results.test()["verdict"], results.codes(QUARRY)) == ("inconclusive", {"no_team"})
+    assert "Run 1 does not say who sampled." in text_of(tmp_path / "report.html")
     assert "pump_vacuum" in text_of(tmp_path / "report.html")

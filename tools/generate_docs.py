@@ -112,12 +112,12 @@ def rules_page():
 def dictionary_page():
     parts = [
         "# Data dictionary\n\nThe same text is in each table's and column's `COMMENT`. Values are unrounded, "
-        "and unknown is NULL.",
+        "and unknown is NULL. A table's key tells its rows apart, with NULL counted as a value.",
         "## Tables",
     ]
     for own in TABLES.values():
         parts += [
-            f"### {own.name}\n\n{own.comment}",
+            f"### {own.name}\n\n{own.comment} Key: {', '.join(f'`{name}`' for name in own.key) or 'none'}.",
             table(("Column", "Type", "Meaning"), ((f"`{c.name}`", c.sql_type, c.comment) for c in own.columns)),
         ]
     parts.append("## Views")

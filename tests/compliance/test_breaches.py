@@ -86,7 +86,7 @@ def test_a_decision_that_turns_a_breach_into_a_pass_is_on_the_first_page_and_nee
     assert set(states(nights).values()) == {"in_doubt"}
     assert cli("report", "void", "--output", tmp_path / "r.html", "--home", nights.home.root)[0] == 0
     summary = text_of(tmp_path / "r.html").partition("Findings and deviations")[0]
-    assert "published as exceeded, at 110 % of the limit, and complies only after a decision by Ann" in summary
+    assert "was a breach, at 110 % of the limit, and complies only after a decision by Ann" in summary
     assert "Ann voided void/2: the nozzle touched the wall" in summary
 
     nights.decide("comment", "withdrawn", reason="ask the plant", owner="Cy", due_on=date(2020, 4, 1))

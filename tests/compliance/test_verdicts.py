@@ -119,9 +119,9 @@ CASES = {
     ),
     "a lost filter cancels nothing": (Case([*spoilt(runs_of(40, 200)), a_run(-150, run="3")]), DOUBT),
     "low invalid run": (Case(spoilt(runs_of(60, 5))), OVER),
-    "an invalid run of nothing counts": (
+    "a low invalid run offsets no high one": (
         Case([*spoilt(runs_of(40, 100)), a_run(0, run="3", leak_post=1, mass_lod=1e-9, start="2020-03-10 15:00")]),
-        OK,
+        DOUBT,
     ),
     "invalid run without a rate": (Case(spoilt(runs_of(10, 10), sqrt_dp=None), permit=a_permit(rate_limit=500)), DOUBT),
     "invalid run never weighed, each": (Case(spoilt(runs_of(10, None)), permit=a_permit(judged_on="each")), DOUBT),

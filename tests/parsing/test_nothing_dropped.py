@@ -150,8 +150,10 @@ def test_what_a_cells_format_shows_counts(save):
     ids = [lab(cell, 0.05)["weighings"]["item_id"][0] for cell in ((18011, "00-000"), (11, '000"A"'))]
     assert ids == ["18-011", "011A"]
     assert "two units" in messages(lab("F", (56.3, '0.0 "mg"')))
-    header = ["test_id", "stack_id", "run", "start", "duration [mm:ss]"]
-    assert "has hours" in messages(read(save([header, ["T", "A", 1, "2020-01-01 09:00", (time(4), "h:mm")]]), "a.xls"))
+    header = ["test_id", "stack_id", "run", "start", "duration [mm:ss]", "filter_id"]
+    assert "has hours" in messages(
+        read(save([header, ["T", "A", 1, "2020-01-01 09:00", (time(4), "h:mm"), "F"]]), "a.xls")
+    )
 
 
 @pytest.mark.parametrize(

@@ -222,8 +222,8 @@ def test_unknown_fields_are_kept_and_a_misspelt_one_is_a_warning():
 
 
 def test_ids_that_spell_a_label_or_a_summary_stay_in_their_table():
-    table = "test_id,stack_id,run,kind,start\n" + "".join(
-        f"{name},Stack,1,blank,2020-01-01\n" for name in ("oxygen", "Total", "test")
+    table = "test_id,stack_id,run,kind,start,filter_id\n" + "".join(
+        f"{name},Stack,1,blank,2020-01-01,F\n" for name in ("oxygen", "Total", "test")
     )
     assert read(table)["runs"]["test_id"].to_list() == ["oxygen", "Total", "test"]
     assert read(RUN_1.replace("\nA,", "\nY,"))["points"]["line"].to_list() == ["Y"] * 4 + ["B"] * 4

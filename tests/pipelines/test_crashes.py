@@ -55,7 +55,7 @@ def remembered(tmp_path_factory):
         return repeated
 
     stand_ins = {
-        "assess": once(stages.assess, lambda parsed, _: parsed.files),
+        "assess": once(stages.assess, lambda staged, *_: staged.source_files),
         "audit": once(stages.audit, lambda tables, _: tables["source_files"]),
     }
     with pytest.MonkeyPatch.context() as patch:

@@ -198,4 +198,4 @@ def test_a_sites_year_shows_a_voided_breach_and_a_test_that_may_be_its_own(repor
     text = report(nights.home, "--site", "S", "--year", 2020, kind="xlsx")
     assert "t 2 120 mg/m³ void: Voided by Ann: the nozzle touched the wall 50 mg/m³ compliant" in text
     assert "old highest 70.0 mg/m³ reported" in text
-    assert "Exceeded: 0. Not decided: 1." in text
+    assert "Exceeded: 1. Not decided: 1." in text

@@ -82,6 +82,8 @@ def _walk(folder: str, prefix: str, root: Path, leave_out: str, listing: Listing
                 info = entry.stat()
                 touched = max(info.st_mtime, info.st_ctime)
                 listing.files.append(Found(path, entry.path, info.st_size, info.st_mtime_ns, touched))
+            elif entry.is_symlink() and not Path(entry.path).exists():
+                listing.skipped.append(Skipped.of(path, codes.FILE_NOT_OPENED, detail="its link leads nowhere"))
             elif not entry.is_dir():
                 listing.skipped.append(Skipped.of(path, codes.NOT_A_REGULAR_FILE))
         except FileNotFoundError:

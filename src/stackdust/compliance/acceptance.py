@@ -40,8 +40,8 @@ def mark_accepted(findings: Findings, results: pl.DataFrame, accepted: Sequence[
     runs = results.join(own, on="test_id", how="semi").select(*RUN, of_run=_FIGURES)
     tests = runs.group_by("test_id").agg(of_test=col("of_run").sort().str.join(";"))
     own = own.join(runs, on=RUN, how="left").join(tests, on="test_id", how="left")
-    # All that is known of a file that cannot be read is its bytes.
-    unread = pl.when(declared("effect") == Effect.HOLDS).then("sha256")
+    # All that is known of a file or a formula that cannot be read is the file's bytes.
+    unread = pl.when((declared("effect") == Effect.HOLDS) | has_code(codes.UNCOMPUTED_FORMULA)).then("sha256")
     behind = own.select("parameters", "code", *RUN, "item_id", "field", pl.coalesce("of_run", "of_test"), unread)
     digests = pl.Series([_digest(*row) for row in behind.iter_rows()], dtype=pl.String)
     names = {digest: decision.decided_by for decision in accepted for digest in decision.digests}

@@ -9,13 +9,14 @@ from polars import col
 
 from stackdust.compliance.approvals import plain, same_value
 from stackdust.schemas import inputs
-from stackdust.staging.stage import PERMIT_COLUMNS, Staged
+from stackdust.schemas.staged import OF_PERMIT
+from stackdust.staging.stage import Staged
 
 Values: TypeAlias = dict[str, dict[str, Any]]
 """For each part of a test, such as `permit` or `run 1`, its values by column. Missing values are left out."""
 
 _NO_BEARING = ("revision", "test_interval_months", "valid_to", "limit_unit", "rate_limit_unit", "lifted", "pollutant")
-_OF_PERMIT = [name for name in PERMIT_COLUMNS if name not in _NO_BEARING]
+_OF_PERMIT = [name for name in OF_PERMIT if name not in _NO_BEARING]
 _OF_STACK = ["stack_id", "diameter_m", "width_m", "depth_m", "area_m2", "dust_group"]
 _OF_RUN = [
     *("kind", "method", "started_at", "filter_id", "rinse_id", "filter_condition"),

@@ -12,7 +12,11 @@ from polars import col
 from stackdust.archive.ledger import Decision
 from stackdust.compliance.approvals import plain, same_value
 from stackdust.compliance.breach_values import Change, Values, apply_changes, list_changes
+from stackdust.compliance.decision import EXCEEDED
+from stackdust.compliance.limits import compare_with_limits
 from stackdust.compliance.record import Breach, Record
+from stackdust.compliance.results import collect_results
+from stackdust.qa.status import VALID
 from stackdust.schemas import codes
 from stackdust.schemas.finding_rows import (
     Findings,
@@ -39,17 +43,44 @@ def follow_breaches(record: Record, values: Mapping[str, Values]) -> Record:
 
 
 def find_replaced_breaches(tests: pl.DataFrame, record: Record) -> Findings:
-    """Challenge each test whose breach rested on values that have since been replaced or removed."""
+    """Challenge each test whose breach rested on values that have since been replaced or removed.
+
+    If a breach's test is gone, that is any other test of its stack and day, which may be the same visit renamed.
+    """
     rows = []
-    watched = tests.filter(col("test_id").is_in(list(record.breaches)))
-    for test_id, result in watched.select("test_id", "concentration_mg_m3").iter_rows():
-        breach = record.breaches[test_id]
-        if changes := list(list_changes(breach.basis, breach.last_seen)):
+    present = set(tests["test_id"])
+    gone = {(b.site_id, b.stack_id, b.tested_on): b for b in record.breaches.values() if b.test_id not in present}
+    watched = tests.filter(
+        col("test_id").is_in(list(record.breaches)) | col("stack_id").is_in([key[1] for key in gone])
+    )
+    for test_id, result, *identity in watched.select("test_id", "concentration_mg_m3", *_IDENTITY).iter_rows():
+        site_id, stack_id, day = map(plain, identity)
+        breach = record.breaches.get(test_id) or gone.get((site_id, stack_id, day))
+        if breach and (changes := list(list_changes(breach.basis, breach.last_seen))):
+            if breach.test_id != test_id:
+                changes = [Change("test", "test_id", breach.test_id, test_id)]
             outcome = Change("test", "concentration_mg_m3", breach.concentration_mg_m3, result)
             shown = [outcome, *changes] if result is not None and result != breach.concentration_mg_m3 else changes
-            rows.append((test_id, list(map(str, shown))))
-    found = pl.DataFrame(rows, schema={"test_id": pl.String, "changes": pl.List(pl.String)}, orient="row")
-    return raise_on(found, codes.BREACH_REPLACED)
+            rows.append((test_id, list(map(str, shown)), breach.exceeded_in))
+    schema = pl.Schema({"test_id": pl.String(), "changes": pl.List(pl.String), "exceeded_in": pl.Int64()})
+    return raise_on(pl.DataFrame(rows, schema=schema, orient="row"), codes.BREACH_REPLACED)
+
+
+def add_voided_breaches(record: Record, tests: pl.DataFrame, samples: pl.DataFrame, terms: pl.DataFrame) -> Record:
+    """Put on record each pass that sound runs would make a breach, had they not been voided before it was decided."""
+    passes = tests.filter(~col("test_id").is_in(list(record.breaches)), verdict="compliant")
+    sound = col("void") & col("rules").is_null() & col("concentration_mg_m3").is_not_null()
+    runs = samples.join(samples.filter(sound), on="test_id", how="semi").join(passes, on="test_id", how="semi")
+    if runs.is_empty():
+        return record
+    runs = runs.filter(VALID | sound)
+    means = runs.group_by("test_id").agg(col("concentration_mg_m3").mean())
+    exceeding = compare_with_limits(collect_results(runs, terms)).filter(rank=EXCEEDED).join(means, on="test_id")
+    rows = exceeding.select("test_id", "concentration_mg_m3", "pct_of_limit").join(
+        passes.select("test_id", *_IDENTITY, "purpose"), on="test_id"
+    )
+    added = {row["test_id"]: Breach(**{k: plain(v) for k, v in row.items()}) for row in rows.iter_rows(named=True)}
+    return replace(record, breaches={**record.breaches, **added})
 
 
 def find_cleared_breaches(tests: pl.DataFrame, record: Record) -> Findings:
@@ -79,7 +110,9 @@ def record_breaches(
     breaches = dict(record.breaches)
     published = set(past["test_id"])
     # Before format 2, only the history knew of breaches.
-    old = dict(past.filter(verdict="exceeded").select("test_id", "concentration_mg_m3").iter_rows())
+    old = {row["test_id"]: row for row in past.filter(verdict="exceeded").iter_rows(named=True)}
+    decided = past.filter(col("verdict").is_in(["compliant", "exceeded"])).unique("test_id", keep="last")
+    complied = set(decided.filter(verdict="compliant")["test_id"])
     ever = col("test_id").is_in([*breaches, *old]) | (col("verdict") == "exceeded")
     passes = (
         tests.filter(verdict="compliant", purpose="compliance").group_by(STACK).agg(last_pass=col("tested_on").max())
@@ -90,15 +123,37 @@ def record_breaches(
     }
     for test_id in sorted({*breaches, *old, *now}):
         test = now.get(test_id, {})
-        if test_id not in breaches:
-            is_history = upgrading or test_id in old or test_id not in published
-            retested = test.get("last_pass") and test["tested_on"] and test["last_pass"] > test["tested_on"]
+        breach, before = breaches.get(test_id), old.get(test_id, {})
+        if breach is None:
             identity = {name: plain(test.get(name)) for name in (*_IDENTITY, "purpose")}
-            breaches[test_id] = Breach(
-                test_id, **identity, concentration_mg_m3=old.get(test_id), arrived_closed=bool(is_history and retested)
-            )
-        breaches[test_id] = _update(breaches[test_id], test, values.get(test_id, {}), pack)
+            result, exceeded_in = before.get("concentration_mg_m3"), before.get("change_id", 0)
+            breach = Breach(test_id, **identity, concentration_mg_m3=result, exceeded_in=exceeded_in)
+        if not breach.opened_in:
+            is_history = upgrading or test_id not in published
+            retested = test.get("last_pass") and test["tested_on"] and test["last_pass"] > test["tested_on"]
+            breach = replace(breach, opened_in=pack, arrived_closed=bool(is_history and retested))
+        elif test.get("verdict") == "exceeded":
+            if saved_over := _is_another_visit(breach, test):
+                earlier = f"{test_id} ({breach.tested_on})"
+                own = [decision for decision in record.decisions if decision.test_id == test_id]
+                closed = _describe(breach, None, own, record)["state"] == "closed"
+                breaches[earlier] = replace(
+                    breach, test_id=earlier, arrived_closed=closed, is_exceeded=False, basis={}, last_seen={}
+                )
+            if saved_over or test_id in complied:
+                breach = replace(breach, opened_in=pack, arrived_closed=False)
+        breaches[test_id] = _update(breach, test, values.get(test_id, {}), pack)
     return breaches
+
+
+def _is_another_visit(breach: Breach, test: Mapping[str, Any]) -> bool:
+    """Tell whether a retest was saved over the breach, under its id. A corrected date leaves the result as it was."""
+    if not breach.tested_on or not test["tested_on"]:
+        return False
+    apart = abs(test["tested_on"] - date.fromisoformat(breach.tested_on))
+    return bool(apart > test["visit_ends_on"] - test["tested_on"]) and not same_value(
+        breach.concentration_mg_m3, test["concentration_mg_m3"]
+    )
 
 
 def _update(breach: Breach, test: Mapping[str, Any], values: Values, pack: int) -> Breach:
@@ -154,6 +209,7 @@ def _describe(breach: Breach, verdict: str | None, own: list[Decision], record: 
             decision
             for decision in own
             if decision.action == "close"
+            and decision.pack > breach.opened_in
             and all(
                 decision.pack > other.pack and not same_person(decision.decided_by, other.decided_by)
                 for other in clearing
@@ -171,7 +227,9 @@ def _describe(breach: Breach, verdict: str | None, own: list[Decision], record: 
         "concentration_mg_m3": breach.concentration_mg_m3,
         "pct_of_limit": breach.pct_of_limit,
         "verdict": verdict,
-        "state": "closed" if closing or (breach.arrived_closed and not clearing) else "open",
+        "state": "closed"
+        if closing or (breach.arrived_closed and all(d.pack < breach.opened_in for d in clearing))
+        else "open",
         "owner": next((decision.owner for decision in reversed(own) if decision.owner), None),
         "due_on": due_on and date.fromisoformat(due_on),
         "cleared_by": ", ".join(_names(clearing)) or None,

@@ -25,10 +25,12 @@ class Breach:
     pct_of_limit: float | None = None
     arrived_closed: bool = False
     """It was history when it came: a later test of its stack had complied."""
+    opened_in: int = 0
+    """The pack in which it arrived, or was last opened again. Only a later decision closes it."""
     is_exceeded: bool = False
     """Its verdict at the last publish."""
-    exceeded_in: int | None = None
-    """The pack in which it was last recorded as exceeded. None if that was before format 2."""
+    exceeded_in: int = 0
+    """The pack in which it was last recorded as exceeded."""
     basis: Values = field(default_factory=dict)
     """The values that the breach rests on, with the changes that people's decisions have made since."""
     last_seen: Values = field(default_factory=dict)
@@ -65,10 +67,9 @@ class Record:
 
     def list_clearing_decisions(self, breach: Breach) -> list[Decision]:
         """List the decisions that have borne on a test since it was last exceeded."""
-        since = breach.exceeded_in
         return [
             decision
             for decision in self.decisions
-            if since is not None and decision.pack > since and decision.action in CHANGING_RESULTS
+            if decision.pack > breach.exceeded_in and decision.action in CHANGING_RESULTS
             if decision.test_id == breach.test_id or (decision.test_id is None and decision.pack in breach.changed_in)
         ]

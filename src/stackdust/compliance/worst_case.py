@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import polars as pl
 from polars import col
 
-from stackdust.compliance.limits import EACH, LIMITED, Results
+from stackdust.compliance.limits import EACH, LIMITED, Limited, Results
 from stackdust.compliance.results import collect_results
 from stackdust.metrology import budgets
 from stackdust.metrology.masses import lost_mass
 from stackdust.metrology.model import Model
 from stackdust.qa.status import FAILED, VALID
+from stackdust.schemas.expressions import at_least
 from stackdust.schemas.finding_rows import (
     Findings,
 )
@@ -42,13 +43,17 @@ def build_worst_case(equation: Equation, stakes: Findings) -> Results:
     runs = equation.model.evaluate(runs, "result")
     terms = budgets.contributions(runs, equation.model, equation.components)
     runs = budgets.with_uncertainties(runs, terms)
-    # The failed runs enter together. They stay out if they would lower the mean, and so offset the other findings.
-    raises = pl.any_horizontal(
-        col(q.limit).first().is_not_null()
-        & ((col(q.result).filter(FAILED).mean() >= col(q.result).filter(VALID).mean()) | col(q.result).is_null().any())
-        for q in LIMITED
-    )
-    return collect_results(runs.filter(VALID | EACH | raises.over("test_id")), terms)
+    counted = VALID | EACH | pl.any_horizontal(map(_raises_the_mean, LIMITED)).fill_null(False)
+    return collect_results(runs.filter(counted), terms)
+
+
+def _raises_the_mean(quantity: Limited) -> pl.Expr:
+    """Tell whether a failed run is among those that give the highest mean. A low one would offset other findings."""
+    result = col(quantity.result)
+    valid_first = [FAILED, -result]
+    mean_so_far = (result.cum_sum() / result.cum_count()).over("test_id", order_by=valid_first)
+    unknown = result.is_null().any().over("test_id")
+    return col(quantity.limit).is_not_null() & (at_least(result, mean_so_far) | unknown)
 
 
 def _list_runs(samples: pl.DataFrame, stakes: Findings) -> pl.Series:

@@ -14,6 +14,7 @@ from stackdust.compliance.reported import take_reported_results
 from stackdust.compliance.requirements import find_unmet_requirements
 from stackdust.compliance.results import summarise_tests
 from stackdust.compliance.worst_case import Equation
+from stackdust.compute.consequences import drop_consequences
 from stackdust.compute.context import with_context
 from stackdust.compute.measure import Measured, measure
 from stackdust.compute.missing_inputs import find_missing_inputs
@@ -148,6 +149,8 @@ def judge(
     # That a breach's values were replaced is news only where they no longer show a breach.
     undisputed = tests.filter(col("verdict").is_in(["exceeded", "pending"]))["test_id"].implode()
     findings = findings.filter(~(has_code(codes.BREACH_REPLACED) & col("test_id").is_in(undisputed)))
+    findings = drop_consequences(findings, staged.rejections)
+    record = breaches.add_voided_breaches(record, tests, samples, propagated.terms)
     findings = pl.concat([findings, breaches.find_cleared_breaches(tests, record)], how="diagonal")
     return Judged(
         tests, findings, record, values | values_of(set(tests.filter(verdict="exceeded")["test_id"]) - set(values))

@@ -60,7 +60,10 @@ def find_missing_inputs(measured: Measured, staged: Findings) -> Findings:
             *(_find_missing_masses(runs, measured.gains, staged) for runs in (samples, blanks)),
         ]
     )
-    explained = concat_findings([found, staged]).filter(HOLDS)
+    held_items = measured.gains.join(
+        samples.select("run_id", *RUN).vstack(blanks.select("run_id", *RUN)), on="run_id"
+    ).join(staged.filter(HOLDS), on=["test_id", "item_id"], how="semi")
+    explained = pl.concat(frame.select(RUN) for frame in (concat_findings([found, staged]).filter(HOLDS), held_items))
     no_result = _missing("concentration_mg_m3")
     unexplained = [runs.filter(no_result).join(explained, on=RUN, how="anti") for runs in (samples, blanks)]
     shares_rinse = _missing("net_mass_mg") & ~_missing("rinse_items")

@@ -25,7 +25,17 @@ from stackdust.parsing.workbooks import workbook_sheets
 from stackdust.schemas import codes, limits
 from stackdust.schemas.toml import TomlError
 
-_ATTACHMENTS = (b"%PDF", b"\xff\xd8\xff", b"\x89PNG", b"GIF8", b"II*\0", b"MM\0*", b"RIFF", b"{\\rtf")
+_ATTACHMENTS = (
+    b"%PDF",
+    b"\xff\xd8\xff",
+    b"\x89PNG",
+    b"GIF8",
+    b"II*\0",
+    b"MM\0*",
+    b"RIFF",
+    b"{\\rtf",
+    b"L\0\0\0\x01\x14\x02",
+)
 _OLE = b"\xd0\xcf\x11\xe0"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".zip")
 _UNSUPPORTED_SUFFIXES = (".ods", ".xlsb", ".numbers", ".7z", ".rar", ".gz", ".tgz", ".tar", ".parquet")

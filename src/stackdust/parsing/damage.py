@@ -80,6 +80,6 @@ def find_swallowed_lines(sheet: Sheet, settings: Settings, faults: Faults) -> di
         cells = [cell.strip(' "') for cell in texts[line - 1].split(sheet.separator)]
         labelled = len(cells) > 1 and settings.label(cells[0]).name is not None
         if labelled or (len(cells) >= max(3, 0.6 * widths.get(start, 0)) and any(map(is_number, cells))):
-            faults.add(codes.SWALLOWED_LINE, line, None, other_line=start)
+            faults.add(codes.SWALLOWED_LINE, line, None, other_line=start, values=list(map(shortened, cells)))
             swallowed[line] = cells
     return swallowed

@@ -1,5 +1,6 @@
 """Parses one file: each of its sheets to records and findings."""
 
+import re
 from dataclasses import dataclass, field
 
 from stackdust.archive.migration import Encodings
@@ -11,7 +12,7 @@ from stackdust.parsing.damage import find_swallowed_lines
 from stackdust.parsing.faults import Faults, UnreadableError, shortened
 from stackdust.parsing.kinds import holds_measurements
 from stackdust.parsing.labels import Label
-from stackdust.parsing.layout import find_layout
+from stackdust.parsing.layout import NAMING_A_RUN, find_layout
 from stackdust.parsing.marked_cells import find_marked_records, skip_marked_cells
 from stackdust.parsing.pollutants import set_other_pollutants_aside
 from stackdust.parsing.registers import read_register
@@ -19,7 +20,7 @@ from stackdust.parsing.runs import Columns, read_runs
 from stackdust.parsing.settings import Folder, Settings
 from stackdust.parsing.sheet import Sheet
 from stackdust.parsing.unknown_labels import check_unknown_labels
-from stackdust.parsing.unused_numbers import is_reading
+from stackdust.parsing.unused_numbers import find_unused_numbers, is_reading
 from stackdust.parsing.values import Values
 from stackdust.parsing.weighings import read_weighings
 from stackdust.schemas import codes
@@ -28,6 +29,8 @@ from stackdust.schemas.inputs import PERMITS, RUNS, WEIGHINGS, fields_in_file
 UNRECOGNISED, UNREADABLE = "unrecognised", "unreadable"
 _MANY_NUMBERS = 12
 """A sheet with so many numbers, and no label that is known, may be a form in another language."""
+_WORD = re.compile(r"[^\s<>]+")
+_OF_A_WEIGHING = {"tare", "tara", "gross", "brutto", "initial", "final", "before", "after", "vorher", "nachher"}
 
 
 @dataclass
@@ -71,17 +74,27 @@ def _report_unrecognised(parsed: ParsedSheet, sheet: Sheet, role: str, siblings:
     Beside those, it is taken for a cover or a calculation, unless it has their labels.
     """
     unlabelled = not any(cells.label.name for cells in parsed.unknown)
-    numbers = sum(is_reading(cell) for row in sheet.rows[:100] for cell in row)
+    cells = [cell for row in sheet.rows[:100] for cell in row]
+    # A table that is set out with spaces or in HTML arrives as one cell per line.
+    in_one_column = sheet.separator and all(len(row) == 1 for row in sheet.rows)
+    numbers = sum(map(is_reading, _WORD.findall(" ".join(cells)) if in_one_column else cells))
     if siblings:
         own = _list_labels(sheet)
-        measured = numbers and any(2 * len(own & _list_labels(other)) > len(own) for other in siblings[:20])
+        alike = any(2 * len(own & _list_labels(other)) > len(own) for other in siblings[:20])
+        measured = numbers and (alike or len({label.lower() for label in own} & _OF_A_WEIGHING) > 1)
     else:
-        measured = holds_measurements(parsed.unknown) or (role != "any" and unlabelled and numbers >= _MANY_NUMBERS)
+        names_a_test = any(cells.label.name == "test_id" for cells in parsed.unknown)
+        measured = holds_measurements(parsed.unknown, names_a_test) or (
+            role != "any" and unlabelled and numbers >= _MANY_NUMBERS
+        )
     if measured:
         labels = [shortened(cells.label.text) for cells in parsed.unknown[:5]] or sorted(_list_labels(sheet))[:5]
         parsed.faults.add(codes.UNRECOGNISED_TABLE, sheet.lines[0], None, labels=labels)
     elif numbers >= _MANY_NUMBERS or (role != "any" and not siblings):
         parsed.faults.add(codes.NO_RECORDS, sheet.lines[0], None)
+    elif siblings and numbers:
+        rows = dict(zip(sheet.lines[:100], sheet.rows, strict=False))
+        find_unused_numbers(rows, {}, parsed.faults)
 
 
 def _list_labels(sheet: Sheet) -> set[str]:
@@ -150,8 +163,9 @@ def _arrange(sheet: Sheet, settings: Settings) -> tuple[Layout, Faults]:
 
 
 def _is_blank(layout: Layout) -> bool:
-    """A template that nobody has filled in."""
-    filled = any(c.texts[0] for name, c in layout.constants.items() if name not in ("run", "kind", "method"))
+    """Tell whether this is a template that nobody has filled in, or has only named and numbered."""
+    naming = NAMING_A_RUN if layout.kind is RUNS else ()
+    filled = any(c.texts[0] for name, c in layout.constants.items() if name not in naming)
     return not filled and not any(any(c.texts) for name, c in layout.columns.items() if name not in ("line", "point"))
 
 

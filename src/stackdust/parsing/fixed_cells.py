@@ -69,7 +69,7 @@ def check_unmapped_cells(sheet: Sheet, settings: Settings, faults: Faults) -> No
             for line in takewhile(lambda line: _continues_table(rows.get(line, []), columns), count(start, step)):
                 further |= {(line, column) for column in columns.values()} - taken
             if further:
-                report_cells(codes.FURTHER_RECORDS, further, faults)
+                report_cells(codes.FURTHER_RECORDS, rows, further, faults)
                 taken |= further
     find_unused_numbers(rows, {own[0]: name for name, own in places.items()}, faults, taken)
 

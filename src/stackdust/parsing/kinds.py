@@ -1,5 +1,6 @@
 """Decides which kind of record a sheet holds. It must hold that kind's measurements: naming a test is not enough."""
 
+import re
 from collections.abc import Iterable
 
 from stackdust.parsing.cells import Cells
@@ -17,7 +18,10 @@ _OF_A_RUN = {
 } - {"duration"}
 _OF_A_STACK = set(inputs.STACKS.by_name) - {"site_id", "stack_id", "revision", "notes"}
 _OF_A_PERMIT = set(inputs.PERMITS.by_name) - {"site_id", "stack_id", "revision", "notes"}
-_MEASURED = ("mass", "volume", "standard volume", "pressure", "temperature", "concentration", "mass flow", "flow")
+_LIMITS, _PERIOD = {"limit", "rate_limit"}, {"valid_from", "valid_to"}
+_MEASURED = ("mass", "volume", "standard volume", "pressure", "temperature", "flow")
+_RESULTS = ("concentration", "mass flow")
+_COMMERCIAL = re.compile(r"price|cost|vat\b|tax|qty|quantity|amount|total|invoice|order|hours|[€£$¥]", re.IGNORECASE)
 _LIKE_A_FIELD = 0.8
 _MANY_QUANTITIES = 4
 
@@ -27,7 +31,9 @@ def find_kind(columns: list[Cells], constants: list[Cells]) -> RecordKind | None
     names = {cells.label.name for cells in found} - {None}
     unknown = [cells for cells in found if cells.label.name is None and any(cells.texts)]
     if "start" not in names:
-        if "item_id" in names and (names & _MASSES or "stage" in names or holds_measurements(unknown)):
+        if "item_id" in names and (
+            names & _MASSES or "stage" in names or holds_measurements(unknown, names_a_test=True)
+        ):
             return inputs.WEIGHINGS
         if "measures" in names and names & {"instrument_id", *(field.name for field in inputs.UNCERTAINTY_FIELDS)}:
             return inputs.INSTRUMENTS
@@ -35,12 +41,16 @@ def find_kind(columns: list[Cells], constants: list[Cells]) -> RecordKind | None
             return inputs.REPORTED
         if "operating_hours" in names:
             return inputs.OPERATING_HOURS
-    limited = names & {"limit", "rate_limit"} and "test_id" not in names
-    if "run" not in names and (limited or ("valid_from" in names and len(names & _OF_A_PERMIT) > 1)):
+    conditions = names & _OF_A_PERMIT
+    in_a_table = any(cells.label.name in _LIMITS for cells in columns)
+    limited = names & _LIMITS and "test_id" not in names and (in_a_table or len(conditions) > 1)
+    if "run" not in names and (limited or ("valid_from" in names and conditions - _PERIOD)):
         return inputs.PERMITS
     measured = len(names & _OF_A_RUN)
     one_run = any(cells.label.name == "run" for cells in constants) and "test_id" in names
-    if one_run or {"run", "start"} <= names or measured > (0 if names & {"run", "start"} else 1):
+    if measured > (0 if names & {"run", "start"} else 1) or (
+        (one_run or {"run", "start"} <= names) and holds_measurements(unknown, names_a_test=True)
+    ):
         return inputs.RUNS
     if names & _MASSES and names & {"stage", "weighed_at", "pre", "post"} and len(names) > 1:
         return inputs.WEIGHINGS
@@ -55,16 +65,20 @@ def find_kind(columns: list[Cells], constants: list[Cells]) -> RecordKind | None
     return None
 
 
-def holds_measurements(unused: Iterable[Cells]) -> bool:
-    """Tell whether these cells could be a run's or an item's readings, by their units, their labels or their number."""
+def holds_measurements(unused: Iterable[Cells], names_a_test: bool = False) -> bool:
+    """Tell whether these cells could be a run's or an item's readings, by their units, their labels or their number.
+
+    A concentration may be a permit's limit. In a sheet that names a test, it only repeats that test's result or limit.
+    """
+    dimensions = _MEASURED if names_a_test else (*_MEASURED, *_RESULTS)
     quantities = 0
     for cells in unused:
         numbers = [written for text in cells.texts[:50] if (written := take_apart(text)) and not is_moment(text)]
-        if not numbers:
+        if not numbers or (_COMMERCIAL.search(cells.label.text) and not cells.label.unit):
             continue
         units = {cells.label.unit, *(cells.units or ()), *(written.unit for written in numbers)}
         name = cells.label.name or nearest_field(cells.label.text, None, _LIKE_A_FIELD)
-        if name in _OF_A_RUN | _MASSES or any(find_unit(unit, d) for unit in units if unit for d in _MEASURED):
+        if name in _OF_A_RUN | _MASSES or any(find_unit(unit, d) for unit in units if unit for d in dimensions):
             return True
         quantities += 1
     return quantities >= _MANY_QUANTITIES

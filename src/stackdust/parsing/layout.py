@@ -17,7 +17,10 @@ from stackdust.schemas import codes, inputs
 from stackdust.schemas.fields import LIST_SEPARATOR
 from stackdust.schemas.inputs import FIELDS
 
-_NAMING_A_RUN = ("test_id", "site_id", "stack_id", "run", "kind", "method", "purpose", "line", "point", "instruments")
+NAMING_A_RUN = (
+    *("test_id", "site_id", "stack_id", "run", "kind", "method", "purpose", "line", "point"),
+    *("instruments", "team", "laboratory", "pitot_coefficient", "meter_factor"),
+)
 """A form may come with these filled in, on rows that nobody uses."""
 _NOTHING = EMPTY | {UNCOMPUTED}
 
@@ -160,7 +163,7 @@ def _with_unit_columns(columns: list[Cells]) -> list[Cells]:
 
 def _drop_unused_rows(columns: list[Cells], layout: Layout) -> None:
     """Pass over rows that are only numbered or named, and give no field a value."""
-    naming = _NAMING_A_RUN if layout.kind is inputs.RUNS else ()
+    naming = NAMING_A_RUN if layout.kind is inputs.RUNS else ()
     fields = inputs.fields_in_file(layout.kind) if layout.kind else {}
     telling = [cells.texts for cells in columns if cells.label.name in fields and cells.label.name not in naming]
     unused = list(map(_NOTHING.issuperset, zip(*telling, strict=True)))

@@ -37,7 +37,7 @@ def list_named_ids(parsed: ParsedSheet, groups: Mapping[int, list[Fault]]) -> It
     """List the ids for each group of findings. A sheet that is not rejected is found by its records instead."""
     values, rows = parsed.values, parsed.sheet.rows if parsed.sheet else []
     if values is None:
-        if all(fault.finding is not codes.NO_RECORDS for fault in groups[WHOLE_SHEET]):
+        if all(fault.finding not in (codes.NO_RECORDS, codes.UNUSED_NUMBERS) for fault in groups[WHOLE_SHEET]):
             pieces = (cell.strip(' "') for cell in re.split(r"[,;\t|\r\n\0]", parsed.text[:_TEXT_SEARCHED]))
             yield from ({"record_line": WHOLE_SHEET, **word} for word in _words(chain(pieces, *rows)))
         return

@@ -24,16 +24,17 @@ _NAMES_OF_DUST = (
     "烟尘",
 )
 _QUALIFIERS = re.compile(r"total|filterable|gesamt|całkowity|ogółem|\((?:pm|tpm|tsp)\)|[(),]")
-_A_FRACTION_OF_DUST = re.compile(r"pm\d")
-_MAY_MEAN_DUST = re.compile(r"dust|parti[ck]|pm|staub|py[łl]|polv|poussi|solid|尘|颗粒")
+_A_FRACTION_OF_DUST = re.compile(r"pm\d+")
+_MAY_MEAN_DUST = re.compile(r"dust|parti[ck]|pm|staub|py[łl]|polv|poussi|solid|stof\b|st[øo]v|prach|ash\b|soot|尘|颗粒")
 
 
 def _finding_for(pollutant: str | None) -> Finding | None:
     key = _QUALIFIERS.sub("", key_of(pollutant or DUST))
     if key in _NAMES_OF_DUST:
         return None
+    key = _A_FRACTION_OF_DUST.sub("", key)
     alike = _MAY_MEAN_DUST.search(key) or difflib.get_close_matches(key, _NAMES_OF_DUST, cutoff=0.7)
-    return codes.UNCLEAR_POLLUTANT if alike and not _A_FRACTION_OF_DUST.search(key) else codes.OTHER_POLLUTANT
+    return codes.UNCLEAR_POLLUTANT if alike else codes.OTHER_POLLUTANT
 
 
 def set_other_pollutants_aside(values: Values) -> None:

@@ -14,6 +14,8 @@ from stackdust.schemas.units import BY_SYMBOL, Unit, convert, find_unit, linear,
 
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
 _CLOCK_UNITS = {"h:mm": 3600, "hh:mm": 3600, "m:ss": 60, "mm:ss": 60, "h:mm:ss": 0, "hh:mm:ss": 0}
+_WITH_ITS_LIMIT = re.compile(r"([^(<]+)\(?(<[^)]+)\)?")
+"""As in `ND (<0.3)`."""
 _NOT_DETECTED = re.compile(r"nd|n/d|bdl|bld|notdetected|nondetect|未检出|[<≤](?:lod|loq|dl|mdl|rl|ld)")
 _MISSING_CODE = re.compile(r"(?:[-−]9{3,}|9{4,})(?:[.,](?:9+|0+))?(?![\d.,])")
 _MAY_BE_NINES = ("mass", "pre", "post", "nominal", "meter_start", "meter_end", "meter_reading", "limit", "rate_limit")
@@ -53,6 +55,12 @@ def read_quantity(
         return convert(_seconds(clock, outer), BY_SYMBOL["s"], field.stored_unit)
     if field.name in NON_DETECTS and _NOT_DETECTED.fullmatch(key_of(text)):
         return NotDetected(0)
+    if (
+        field.name in NON_DETECTS
+        and (both := _WITH_ITS_LIMIT.fullmatch(text))
+        and _NOT_DETECTED.fullmatch(key_of(both[1]))
+    ):
+        text = both[2]
     written = numerals.take_apart(text)
     if written is None or written.unit[:1] in tuple("0123456789:/-+.,"):
         raise FaultError(codes.NOT_A_NUMBER)

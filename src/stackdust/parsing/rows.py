@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from stackdust.parsing.dates import is_iso, is_moment
-from stackdust.parsing.faults import Faults
+from stackdust.parsing.faults import Faults, shortened
 from stackdust.parsing.labels import Label, key_of
 from stackdust.parsing.numerals import is_number
 from stackdust.parsing.settings import Settings
@@ -91,40 +91,58 @@ def table_rows(
     if _is_all_data(rows[header + 1 :], keys, settings):
         return list(below)
     body: list[int] = []
+    signed_in = 0
     for index in below:
         row = rows[index]
         first = row[0] or next(cell for cell in row if cell)
-        if (
-            (first.startswith("#") and not any(row[1:]))
-            or EMPTY.issuperset(row)
-            or _is_line_to_sign(row, numeric, settings)
-        ):
+        if (first.startswith("#") and not any(row[1:])) or EMPTY.issuperset(row):
             continue
+        if not _has_readings(row, numeric) and (_is_line_to_sign(row, settings) or len(row) <= signed_in):
+            signed_in = max(signed_in, len(row))  # The names may follow on a line of their own.
+            continue
+        signed_in = 0
         if index == header + 1 and is_units_row(row, settings.labels(rows[header])):
             body.append(index)  # `min` is a unit here, and no summary.
             continue
-        label = settings.label(first) if first[0].isalpha() else None
+        # A row that lacks its id may open with a stage, which spells a label too.
+        opens_with = names[column] if (column := row.index(first)) < len(names) else None
+        label = settings.label(first) if first[0].isalpha() and not (column and opens_with == "stage") else None
         if label and label.name and _is_label_below(row, label, names[0], width, settings):
             if not _is_header(row, settings) or _is_field_line(rows, index, settings):
                 listed.append(index)
             elif [settings.label(c) for c in row if c] != [settings.label(c) for c in rows[header] if c]:
                 faults.add(codes.SECOND_TABLE, lines[index], None)
                 break
-        elif not _is_summary(row, first, keys, of_register):
+        elif not _is_summary(row, first, keys, of_register) or _is_identified(row, names):
             body.append(index)
+        elif any(map(is_number, row)):
+            name = next((cell for cell in row if names_a_summary(cell)), first)
+            faults.add(codes.SUMMARY_ROW, lines[index], None, of_sheet=True, label=shortened(name))
     while body and sum(map(bool, rows[body[-1]])) == 1 and " " in rows[body[-1]][0] and width > 2:
         body.pop()  # A footnote.
     return body
 
 
-def _is_line_to_sign(row: list[str], numeric: list[int], settings: Settings) -> bool:
-    """Tell whether a row asks for a name or a signature, and has no reading in the `numeric` columns."""
-    if not any(map(_TO_SIGN.match, row)) or any(
-        is_number(row[i]) and not is_moment(row[i]) for i in numeric if i < len(row)
-    ):
-        return False
+def _has_readings(row: list[str], numeric: list[int]) -> bool:
+    return any(is_number(row[i]) and not is_moment(row[i]) for i in numeric if i < len(row))
+
+
+def _is_line_to_sign(row: list[str], settings: Settings) -> bool:
+    """Tell whether a row asks for a name or a signature."""
     first = next(filter(None, row))
-    return bool(_TO_SIGN.match(first)) or settings.label(first).name in ("date", "time")
+    return bool(_TO_SIGN.match(first)) or (
+        settings.label(first).name in ("date", "time") and any(map(_TO_SIGN.match, row))
+    )
+
+
+def _is_identified(row: list[str], names: list[str | None]) -> bool:
+    """Tell whether a row is a run or a weighing of its own, though it is named like a summary, as "Max load" is."""
+    cells = {name: cell for name, cell in zip(names, row, strict=False) if cell not in EMPTY}
+    if "point" in names:
+        return "point" in cells and not names_a_summary(cells["point"]) and names_a_summary(cells.get("run", ""))
+    if "item_id" in cells:
+        return key_of(cells["item_id"]) not in _SUMMARY_WORDS and ("stage" in cells or "weighed_at" in cells)
+    return "run" in cells and (":" in cells.get("start", "") or "filter_id" in cells)
 
 
 def _is_all_data(rows: list[list[str]], keys: list[int], settings: Settings) -> bool:
@@ -170,7 +188,7 @@ def _is_summary(row: list[str], first: str, keys: list[int], of_register: bool) 
 def names_a_summary(cell: str) -> bool:
     if len(cell) < 2 or _ID.fullmatch(cell):
         return False
-    return not _SUMMARY_WORDS.isdisjoint(map(key_of, (cell, *re.split(r"\W+", cell))))
+    return not _SUMMARY_WORDS.isdisjoint(map(key_of, (cell, *re.split(r"[^\w-]+", cell))))
 
 
 def is_unit(cell: str) -> bool:

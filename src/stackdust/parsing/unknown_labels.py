@@ -16,7 +16,9 @@ from stackdust.schemas.units import find_unit
 _NUMBERED_LABEL = re.compile(r"(\D+)\d(?![\d.,])")
 _OF_THE_RINSE = ("rinse_gain", "rinse_id", "dust_mass", "whole_head")
 _NAMES_A_CONDITION = re.compile(r"limit|\belv\b|grenzwert|限值|oxygen|(?<![a-z])c?o[2₂]", re.IGNORECASE)
-_A_RATIO = re.compile(r"\b(?:[mkµun]?g|lbs?|t|tons?|gr)\s*(?:/|per\b)", re.IGNORECASE)
+_A_RATIO = re.compile(r"\b(?:[mkµun]?g|lbs?|t|tons?|gr)\s*(?:/|per\b|(?<= )(?:h|hr|d|n?m[3³])\b)", re.IGNORECASE)
+_OTHER_POLLUTANTS = re.compile(r"\b(?:NO[xX2₂]|SO[xX2₂]|CO|HCl|HF|NH[3₃]|T?VOC|TOC|Hg|PCDD|PM ?(?:10|2[.,]5))\b")
+_A_FURTHER_CATCH = re.compile(r"back.?up|second|cyclone|pre.?filter", re.IGNORECASE)
 _MISSPELT = 0.8
 """An unknown label this much like a field's is worth a finding."""
 
@@ -39,11 +41,11 @@ def _check_permit_column(cells: Cells, faults: Faults) -> None:
     by_name = _NAMES_A_CONDITION.search(label.text.replace("_", " ")) or nearest_field(
         label.text, PERMITS, _MISSPELT
     ) not in (None, "notes", "revision", "site_id", "stack_id")
-    by_unit = label.unit or cells.units or _A_RATIO.search(label.text.replace("_", " "))
+    by_unit = label.unit or cells.units or label.text.endswith("%") or _A_RATIO.search(label.text.replace("_", " "))
     for line, text in zip(cells.lines, cells.texts, strict=True):
         written = take_apart(text)
-        has_unit = written and (by_unit or is_unit(written.unit) or _A_RATIO.match(written.unit))
-        if text not in EMPTY and text.lower() != "none" and (by_name or has_unit):
+        has_unit = (written and (by_unit or is_unit(written.unit))) or _A_RATIO.search(re.sub(r"\d", " ", text))
+        if text not in EMPTY and text.lower() != "none" and (by_name or has_unit or _OTHER_POLLUTANTS.fullmatch(text)):
             shown = label.text + (f" [{label.unit}]" if label.unit else "")
             faults.add(codes.UNKNOWN_PERMIT_CONDITION, line, None, label=shortened(shown), text=shortened(text))
 
@@ -57,10 +59,12 @@ def _check_label(layout: Layout, cells: Cells, faults: Faults) -> None:
         faults.add(codes.AMBIGUOUS_LABEL, line, None, label=label)
     elif layout.kind is RUNS and numbered in NON_DETECTS and any(map(is_number, cells.texts)):
         faults.add(codes.NUMBERED_MASS, line, numbered, label=label)
+    elif layout.kind is RUNS and _A_FURTHER_CATCH.search(text) and find_unit(cells.label.unit or "", "mass"):
+        faults.add(codes.SECOND_VALUE, line, "filter_gain", label=label, values=list(cells.texts))
     elif close and close not in layout:
         faults.add(codes.MISSPELT_LABEL, line, close, label=label)
     elif close and close != "notes" and field_named(text.rstrip("0123456789")) == close:
-        faults.add(codes.SECOND_VALUE, line, close, label=label)
+        faults.add(codes.SECOND_VALUE, line, close, label=label, values=list(cells.texts))
 
 
 def _rinse_by_unit(layout: Layout, cells: Cells) -> str | None:

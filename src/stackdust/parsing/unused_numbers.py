@@ -1,5 +1,6 @@
 """Looks at the numbers of a form that no field takes, and tells further runs or items from means and helper cells."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -20,6 +21,7 @@ _MASSES = ("mass", "pre", "post", *NON_DETECTS)
 _NO_RECORD = re.compile(
     r"limit|\belv\b|uncertaint|±|target|toleran|criteri|allow|require|grenzwert|限值", re.IGNORECASE
 )
+_NAMES_A_RUN = re.compile(r"(?:run|sample|messung|probe|pomiar)\W*\d+(?![\d\s]*[-–,&/])", re.IGNORECASE)
 _MOST_LISTED = 12
 _MOST_LINES = 2000
 
@@ -41,14 +43,15 @@ def find_unused_numbers(rows: Rows, fields: Mapping[Place, str], faults: Faults,
             by_offset[other[0] - place[0], other[1] - place[1]][place] = other
     further = {other for pairs in by_offset.values() if _is_record(rows, pairs, numeric) for other in pairs.values()}
     if further:
-        report_cells(codes.FURTHER_RECORDS, further, faults)
+        report_cells(codes.FURTHER_RECORDS, rows, further, faults)
     if unused - further:
-        report_cells(codes.UNUSED_NUMBERS, unused - further, faults)
+        report_cells(codes.UNUSED_NUMBERS, rows, unused - further, faults)
 
 
-def report_cells(finding: Finding, places: Collection[Place], faults: Faults) -> None:
+def report_cells(finding: Finding, rows: Rows, places: Collection[Place], faults: Faults) -> None:
     cells = [f"{_letters(column)}{line}" for line, column in sorted(places)[:_MOST_LISTED]]
-    faults.add(finding, min(places)[0], None, of_sheet=True, cells=cells)
+    values = [_at(rows, place) for place in sorted(places)]
+    faults.add(finding, min(places)[0], None, of_sheet=True, cells=cells, values=values)
 
 
 def is_reading(text: str) -> bool:
@@ -111,12 +114,19 @@ def _is_record(rows: Rows, pairs: Mapping[Place, Place], numeric: Mapping[Place,
     else:
         headings = [text for cell in pairs.values() for text in rows[cell[0]][: cell[1]] if text not in rows[place[0]]]
     has_mass = any(numeric[cell] in _MASSES for cell in pairs)
-    if names_no_record(headings) or all(_is_same_value(_at(rows, a), _at(rows, b)) for a, b in pairs.items()):
+    copied = all(_is_same_value(_at(rows, a), _at(rows, b), numeric[a] in _MASSES) for a, b in pairs.items())
+    if copied or (names_no_record(headings) and not any(map(_NAMES_A_RUN.match, headings))):
         return False
     return has_mass or (len(pairs) > 1 and 2 * len(pairs) >= len(numeric))
 
 
-def _is_same_value(first: str, second: str) -> bool:
-    """Tell whether two cells have the same digits, as a copy or a value in another metric unit has."""
-    digits = [re.sub(r"\D", "", written.digits).strip("0") for written in map(take_apart, (first, second)) if written]
-    return digits[0] == digits[1]
+def _is_same_value(first: str, second: str, is_mass: bool) -> bool:
+    """Tell whether a cell is a copy of another, or its value in another metric unit. Masses go in steps of 1000."""
+    written = [number.digits.replace(",", ".") for number in map(take_apart, (first, second)) if number]
+    digits = [re.sub(r"\D", "", text).strip("0") for text in written]
+    if digits[0] != digits[1] or not is_mass or not digits[0]:
+        return digits[0] == digits[1]
+    try:
+        return round(math.log10(abs(float(written[0]) / float(written[1])))) % 3 == 0
+    except ValueError:
+        return False

@@ -8,7 +8,7 @@ import polars as pl
 from polars import col
 
 from stackdust.qa.book import Book, Check, Condition, Rule
-from stackdust.qa.observations import OBSERVATIONS, observed
+from stackdust.qa.observations import OBSERVATIONS, OF_THE_FIELD, observed
 from stackdust.qa.wording import exemption, relation, requirement, sentence, spaced
 from stackdust.schemas.expressions import at_least, at_most, nth, shown, shown_against
 from stackdust.staging.runs import HELD
@@ -19,6 +19,7 @@ _WORDED = {
     "severity": _NAME,
     "clause": _NAME,
     "binding": pl.Boolean(),
+    "of_the_field": pl.Boolean(),
     "outcome": _NAME,
     "unit": _NAME,
     "message": _NAME,
@@ -93,7 +94,9 @@ class _Outcomes:
         for _, weight, message in ladder:
             words = relation(check) if weight == _FAILED and figure else (None, None)
             worded = message if weight != _UNKNOWN and (weight != _FAILED or figure) else f"{message}."
-            self.rows.append((*about, _OUTCOMES[weight], observation.unit or None, worded, *words))
+            self.rows.append(
+                (*about, check.observes in OF_THE_FIELD, _OUTCOMES[weight], observation.unit or None, worded, *words)
+            )
         return (
             pl.coalesce(pl.when(reached).then(pl.lit(weight, pl.Int8)) for reached, weight, _ in ladder),
             pl.coalesce(

@@ -65,7 +65,7 @@ _DETECTED = col("net_mass_mg") - col("undetected_mg").fill_null(0)
 _LATE_LEAK = pl.max_horizontal("leak_mid_l_min", "leak_post_l_min")
 _POINTS = pl.coalesce("points", "point_count")
 
-OBSERVATIONS: dict[str, Observation] = {
+OF_THE_FIELD: dict[str, Observation] = {
     # The sampling
     "leak_pct": _figure("the leak", "%", "a leak check or the sampling rate is missing"),
     "late_leak_pct": _figure(
@@ -185,6 +185,11 @@ OBSERVATIONS: dict[str, Observation] = {
         "flow_angle is missing",
         pl.max_horizontal("survey_mean_flow_angle_deg", "mean_flow_angle_deg"),
     ),
+}
+"""Those that need nothing from the laboratory."""
+
+OBSERVATIONS: dict[str, Observation] = {
+    **OF_THE_FIELD,
     # The mass and the blank
     "net_mass_mg": _figure("the net mass", "mg", _NO_MASS),
     "detected_mass_mg": _figure("the net mass that was detected", "mg", _NO_MASS, _DETECTED),

@@ -13,6 +13,7 @@ from stackdust.schemas.finding_rows import (
     concat_findings,
     raise_on,
 )
+from stackdust.schemas.inputs import NO_OXYGEN_CORRECTION_FROM_PCT
 from stackdust.staging.runs import COUNTS, HELD, RUN
 
 
@@ -22,7 +23,8 @@ def find_implausible_runs(samples: pl.DataFrame, gains: pl.DataFrame) -> Finding
     rinse_is_due = col("needs_rinse") | col("has_rinse").any().over("test_id")
     has_mass = pl.coalesce("filter_items", "filter_net_mg").is_not_null()
     too_small = ~at_least(col("net_mass_mg"), col("least_mass_mg")) & col("detection_limit_mg").is_null()
-    too_low = (col("oxygen_factor") < 1) & ~at_least(col("lowest_o2_pct"), col("least_o2_pct"))
+    lowers = col("reference_o2_pct").is_between(col("lowest_o2_pct"), NO_OXYGEN_CORRECTION_FROM_PCT, closed="none")
+    too_low = lowers & ~at_least(col("lowest_o2_pct"), col("least_o2_pct"))
     losses = _list_losses(runs, gains)
     return concat_findings(
         [

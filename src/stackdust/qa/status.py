@@ -32,14 +32,21 @@ def find_failed_rules(samples: pl.DataFrame, checks: pl.DataFrame) -> Findings:
         checks.filter(failed | unassessed)
         .with_columns(col(pl.Categorical).cast(pl.String))
         .rename({"message": "check"})
-        .join(samples.select("run_id", *RUN, *PLACE_COLUMNS, "concentration_mg_m3", "blank_awaited"), on="run_id")
+        .join(
+            samples.select(
+                "run_id", *RUN, *PLACE_COLUMNS, "concentration_mg_m3", "volume_dry_m3", "blank_awaited", "blank_intact"
+            ),
+            on="run_id",
+        )
     )
-    # Most rules cannot be assessed while a run waits for its data.
+    # While a run waits for the laboratory, only what the field should have given counts as lacking.
     has_result = col("concentration_mg_m3").is_not_null() & ~col("blank_awaited")
+    no_blank = (col("rule") == "blank") & col("blank_intact").is_null()
+    lacking = has_result | (col("volume_dry_m3").is_not_null() & (col("of_the_field") | no_blank))
     return concat_findings(
         [
             raise_on(rows.filter(failed, invalidates), codes.RULE_FAILED, col("rule")),
-            raise_on(rows.filter(unassessed, has_result), codes.RULE_NOT_ASSESSED, col("rule")),
+            raise_on(rows.filter(unassessed, lacking), codes.RULE_NOT_ASSESSED, col("rule")),
             raise_on(rows.filter(failed, ~invalidates, col("rule") != _RINSE_RULE), codes.DEVIATION, col("rule")),
         ]
     )

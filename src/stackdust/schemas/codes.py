@@ -11,6 +11,7 @@ NOTE, CHALLENGES_PASS, HOLDS = Effect.NOTE, Effect.CHALLENGES_PASS, Effect.HOLDS
 ERROR: Final = "error"
 WARNING: Final = "warning"
 ALL = REGISTRY
+_SAME_NAME = "Keep the name of the file: one under a new name replaces nothing."
 _OF_A_CHECK = ("observed", "lower_limit", "upper_limit", "unit")
 
 # Files that could not be taken from the inbox
@@ -463,6 +464,7 @@ SWALLOWED_LINE = Finding(
     "This line is inside a quoted cell that opens on line {other_line}, so it was not read. Remove the stray "
     "quotation marks, such as ditto marks.",
     ERROR,
+    figures=("values",),
 )
 FURTHER_RECORDS = Finding(
     "further_records",
@@ -470,8 +472,10 @@ FURTHER_RECORDS = Finding(
     "The numbers in {cells} were not used, and could be a further run, point or item. Give each its own row or "
     "sheet, or extend the map in stackdust.toml.",
     WARNING,
+    figures=("values",),
 )
 UNUSED_NUMBERS = Finding("unused_numbers", NOTE, "The numbers in {cells} are not mapped to a field, and were not used.")
+SUMMARY_ROW = Finding("summary_row", NOTE, "The row {label!r} was taken for a mean or a total, and was not used.")
 UNKNOWN_PERMIT_CONDITION = Finding(
     "unknown_permit_condition",
     CHALLENGES_PASS,
@@ -484,6 +488,7 @@ SECOND_VALUE = Finding(
     CHALLENGES_PASS,
     "The label {label!r} looks like a second {field} and was not used. Keep the one that counts.",
     WARNING,
+    figures=("values",),
 )
 MISSPELT_LABEL = Finding(
     "misspelt_label",
@@ -599,6 +604,13 @@ MIXED_METHODS = Finding(
 UNREGISTERED_STACK = Finding(
     "unregistered_stack", NOTE, "Stack {stack} is not in the stack register. Correct the id, or add the stack.", WARNING
 )
+LOOKALIKE_PERMIT = Finding(
+    "lookalike_permit",
+    CHALLENGES_PASS,
+    "A permit for stack {other!r} would apply to this test of stack {stack_id!r}, but ids must match exactly. "
+    "Correct the id, or add that stack to the register.",
+    WARNING,
+)
 CONDITION_DROPPED = Finding(
     "condition_dropped",
     CHALLENGES_PASS,
@@ -673,22 +685,28 @@ WEIGHINGS_OF_TWO_USES = Finding(
     "weighings_of_two_uses",
     HOLDS,
     "Item {item_id} has {stage} weighings {apart_mg} mg apart, which may belong to different uses. Check their "
-    "stage and date, add test_id, or mark a wrong one with stable = no.",
+    "stage and date, add test_id, or mark a wrong one with stable = no. " + _SAME_NAME,
     ERROR,
 )
 TARE_AFTER_FINAL_WEIGHING = Finding(
     "tare_after_final_weighing",
     HOLDS,
     "Item {item_id} has a pre weighing that is later than a post weighing of the same use. Correct the stage or "
-    "the date, or give each use its own id.",
+    "the date, or give each use its own id. " + _SAME_NAME,
     ERROR,
 )
 MISSTAGED_WEIGHING = Finding(
     "misstaged_weighing",
     HOLDS,
     "Item {item_id} has a {stage} weighing of {weighed}, though its run starts {started}, and shows no dust. "
-    "Correct the stage or the date.",
+    "Correct the stage or the date. " + _SAME_NAME,
     ERROR,
+)
+ITEM_OF_BLANK = Finding(
+    "item_of_blank",
+    CHALLENGES_PASS,
+    "Run {run} names {item_id}, which is the blank's too. Give the run its own item.",
+    WARNING,
 )
 MISDATED_WEIGHING = Finding(
     "misdated_weighing",
@@ -993,10 +1011,11 @@ BREACH_REPLACED = Finding(
     CHALLENGES_PASS,
     "The test was published as exceeded, and its data has changed since: {changes}. If the change is right, "
     "accept it with a reason. If not, withdraw the file that made it.",
+    figures=("exceeded_in",),
 )
 BREACH_CLEARED = Finding(
     "breach_cleared",
     NOTE,
-    "The test was published as exceeded, at {pct_of_limit} % of the limit, and complies only after a decision by "
+    "The test was a breach, at {pct_of_limit} % of the limit, and complies only after a decision by "
     "{names}. Someone else must close the breach.",
 )

@@ -58,3 +58,8 @@ def nth(index: pl.Expr, options: Iterable[pl.Expr]) -> pl.Expr:
     for position in reversed(range(len(others))):
         chosen = pl.when(index == position).then(others[position]).otherwise(chosen)
     return chosen
+
+
+def folded_id(name: pl.Expr) -> pl.Expr:
+    """Return an id without its case and leading zeros, to find others that look like it."""
+    return name.str.to_lowercase().str.replace_all(r"(^|\D)0+(\d)", "${1}${2}")

@@ -215,7 +215,11 @@ PERMITS = RecordKind(
         STACK_ID,
         VALID_FROM,
         VALID_TO,
-        Field("pollutant", "What the limit is for; default dust. A row for anything else is not used"),
+        Field(
+            "pollutant",
+            "What the limit is for; default dust. A row for anything else is not used",
+            aliases=("substance", "determinand", "pollutant_name"),
+        ),
         number("limit", "mg/m3", 0.001, 1e5, "The limit on concentration"),
         number("rate_limit", "g/h", 0.001, 1e8, "The limit on emission rate"),
         choice("basis", "dry wet", "The gas that the limit refers to"),
@@ -344,3 +348,12 @@ FIELDS = {field.name: field for kind in reversed(RECORD_KINDS) for field in kind
 def fields_in_file(kind: RecordKind) -> dict[str, Field]:
     """The fields that a file of this kind may hold."""
     return {**RUNS.by_name, **POINTS.by_name} if kind is RUNS else kind.by_name
+
+
+REGISTER_KEYS = {
+    STACKS: ("site_id", "stack_id"),
+    PERMITS: ("site_id", "stack_id", "valid_from"),
+    INSTRUMENTS: ("instrument_id", "measures", "valid_from"),
+    OPERATING_HOURS: ("site_id", "stack_id", "year"),
+    REPORTED: ("test_id", "run", "quantity"),
+}

@@ -23,6 +23,8 @@ class Table:
     name: str
     comment: str
     columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+    """The columns that tell its rows apart. NULL counts as a value."""
 
     @property
     def schema(self) -> pl.Schema:
@@ -231,4 +233,29 @@ _DECLARED = (
         "table_name expectation expectation_type success rows_checked rows_failed",
     ),
 )
-TABLES = {table.name: table for table in _DECLARED}
+_RUN = "test_id run"
+_KEYS = {
+    **{kind.name: " ".join(key) for kind, key in inputs.REGISTER_KEYS.items()},
+    **dict.fromkeys(("runs", "surveys", "run_inputs"), _RUN),
+    **dict.fromkeys(("tests", "breaches"), "test_id"),
+    "qa_checks": f"{_RUN} rule",
+    "uncertainty_budget": "",  # An instrument that measures an input twice, at inlet and outlet, gives equal rows.
+    "findings": "code test_id run item_id path sheet line field parameters",
+    "problems": "code path sheet line field message",
+    "source_files": "path sha256",
+    "ingestions": "ingestion_id",
+    "points": f"{_RUN} source_line",
+    "weighings": f"{_SOURCE} item_id stage",
+    "sites": "site_id",
+    "run_items": f"{_RUN} item_id",
+    "run_instruments": f"{_RUN} instrument_id measures used_on",
+    "test_sources": "test_id path sha256",
+    "extra_fields": f"{_SOURCE} label",
+    "rule_books": "method",
+    "result_history": "test_id change_id",
+    "decisions": "decision_id",
+    "approvals": "test_id approval_version",
+    "audit_findings": f"{_RUN} quantity",
+    "publish_audit": "table_name expectation",
+}
+TABLES = {table.name: replace(table, key=tuple(_KEYS[table.name].split())) for table in _DECLARED}

@@ -244,3 +244,9 @@ def list_unread_tests(rejected: pl.DataFrame, tests: pl.DataFrame) -> pl.DataFra
             first_seen=pl.lit(2**40),
         )
     )
+
+
+def list_rejections(flags: Flags, placed: Findings) -> pl.DataFrame:
+    """List the tests that each rejected file holds, with its kind. A row of weighings holds only its item."""
+    rejected = flags.flags.filter("rejects", (col("kind") != "weighings") | IS_WHOLE).select("path", "kind").unique()
+    return placed.filter(HOLDS).select("test_id", "path").unique().join(rejected, on="path")

@@ -11,6 +11,7 @@ from stackdust.schemas.finding_rows import (
     raise_on,
 )
 from stackdust.staging.items import OF_STAGE, USABLE, with_runs
+from stackdust.staging.runs import COUNTS, IS_SAMPLE, RUN
 from stackdust.staging.versions import is_after_arrival
 
 
@@ -60,3 +61,12 @@ def find_copied_tares(weighings: pl.DataFrame, sample_items: pl.DataFrame) -> Fi
         .join(weighings.drop("test_id", "item_id"), on="weighing")
     )
     return raise_on(unchanged, codes.COPIED_TARES, "mass")
+
+
+def find_items_shared_with_blanks(items: pl.DataFrame, runs: pl.DataFrame) -> Findings:
+    """Find samples that name a blank's vessel, so that their own rinses would count for nothing."""
+    named = items.select("run_id", "use_id", "item_id", "role").join(
+        runs.filter(COUNTS).select("run_id", *RUN, "kind", *PLACE_COLUMNS), on="run_id"
+    )
+    shared = named.filter(IS_SAMPLE).join(named.filter(kind="blank"), on=["test_id", "use_id"], how="semi")
+    return raise_on(shared, codes.ITEM_OF_BLANK, col("role") + "_id")

@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from stackdust.schemas import codes
-from stackdust.schemas.expressions import shown
+from stackdust.schemas.expressions import folded_id, shown
 from stackdust.schemas.finding_rows import (
     PLACE,
     Findings,
@@ -15,10 +15,6 @@ from stackdust.staging.items import OF_STAGE, USABLE, with_runs
 
 _NEEDS_WEIGHINGS = ~col("has_net_mass")
 """A run that has the lab's net mass for an item does not wait for its weighings."""
-
-
-def _folded(item: pl.Expr) -> pl.Expr:
-    return item.str.to_lowercase().str.replace_all(r"(^|\D)0+(\d)", "${1}${2}")
 
 
 def find_missing_weighings(
@@ -32,10 +28,10 @@ def find_missing_weighings(
     unplaced = readings.filter(col("use_id").is_null(), col("stage").ne_missing("check"))
     lookalikes = (
         missing.join(place, on="run_id")
-        .with_columns(folded=_folded(col("item_id")))
+        .with_columns(folded=folded_id(col("item_id")))
         .join(
             unplaced.unique("item_id", keep="first", maintain_order=True).select(
-                folded=_folded(col("item_id")), other="item_id", place=PLACE
+                folded=folded_id(col("item_id")), other="item_id", place=PLACE
             ),
             on="folded",
         )

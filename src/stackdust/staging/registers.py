@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from stackdust.schemas import codes, inputs
-from stackdust.schemas.expressions import shown
+from stackdust.schemas.expressions import folded_id, shown
 from stackdust.schemas.fields import LIST_SEPARATOR, RecordKind
 from stackdust.schemas.finding_rows import (
     Findings,
@@ -12,16 +12,10 @@ from stackdust.schemas.finding_rows import (
     concat_findings,
     raise_on,
 )
+from stackdust.schemas.tables import Frames
 from stackdust.staging.sites import SITE_IS_AMBIGUOUS, STACK, with_arrival, with_sites
 from stackdust.staging.versions import content_hash, highest_revision, resolve_conflicts
 
-_KEYS = {
-    inputs.STACKS: STACK,
-    inputs.PERMITS: [*STACK, "valid_from"],
-    inputs.INSTRUMENTS: ["instrument_id", "measures", "valid_from"],
-    inputs.OPERATING_HOURS: [*STACK, "year"],
-    inputs.REPORTED: ["test_id", "run", "quantity"],
-}
 _NO_BEARING = ("notes", "revision", "limit_unit", "rate_limit_unit", "lifted")
 DEFAULT_COVERAGE_FACTOR = 2.0
 
@@ -30,7 +24,7 @@ def current_register(
     kind: RecordKind, all_versions: pl.DataFrame, known: pl.DataFrame
 ) -> tuple[pl.DataFrame, Findings]:
     """Select a register's rows from the latest version of each path. `doubt` marks those that cannot be used."""
-    key = _KEYS[kind]
+    key = list(inputs.REGISTER_KEYS[kind])
     if kind is inputs.PERMITS:
         all_versions = all_versions.with_columns(
             *(col(name).fill_null(value) for name, value in inputs.PERMIT_DEFAULTS.items()),
@@ -98,3 +92,20 @@ def permits_in_force(tests: pl.DataFrame, permits: pl.DataFrame) -> pl.DataFrame
         .sort("valid_from", col("doubt").is_not_null())
         .unique("test_id", keep="last")
     )
+
+
+def find_lookalike_permits(tests: pl.DataFrame, registers: Frames) -> Findings:
+    """Find permits that would govern a test, but for the spelling of a stack that nothing else names."""
+    folded = folded_id(col("stack_id")).str.replace_all(r"[\W_]", "").alias("folded")
+    named = pl.concat(frame.select("stack_id") for frame in (tests, registers["stacks"]))
+    strays = registers["permits"].join(named, on="stack_id", how="anti").rename({"site_id": "named_site"})
+    pairs = (
+        tests.select("test_id", *STACK, "tested_on", folded, governing="valid_from")
+        .join(strays.with_columns(folded).rename({"stack_id": "other"}), on="folded")
+        .filter(
+            in_period("tested_on"),
+            (col("valid_from") >= col("governing")).fill_null(True),
+            (col("named_site") == col("site_id")).fill_null(True),
+        )
+    )
+    return raise_on(pairs, codes.LOOKALIKE_PERMIT, "stack_id")

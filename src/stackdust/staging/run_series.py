@@ -16,8 +16,7 @@ from stackdust.staging.runs import COUNTS, IS_SAMPLE, RUN
 from stackdust.staging.sites import STACK
 from stackdust.staging.versions import DATE_ONLY, is_after_arrival
 
-_NUMBER = col("run").str.extract(r"(\d{1,9})\D*$").cast(pl.Int64, strict=False)
-_PREFIX = col("run").str.replace(r"\d+\D*$", "").str.to_lowercase()
+_ROMAN = {name: str(number) for number, name in enumerate(("I", "II", "III", "IV", "V", "VI"), 1)}
 _HIGHEST_FIRST_NUMBER = 3
 """A test that starts at a higher number continues the numbering of another stack's runs."""
 _MOST_MISSING = 3
@@ -25,13 +24,38 @@ _MOST_MISSING = 3
 _DAY = col("started_at").dt.date()
 
 
+def _number_runs(runs: pl.DataFrame) -> pl.DataFrame:
+    """Add `number` and `prefix`. Of the numbers in a name such as R3-2026, it is the last that differs between runs."""
+    name = col("run").replace(_ROMAN)
+    parts = (
+        runs.with_columns(part=name.str.extract_all(r"\D*\d{1,9}"))
+        .with_columns(position=pl.int_ranges(col("part").list.len()))
+        .filter(col("part").list.len() > 0)
+        .explode("part", "position")
+        .with_columns(
+            number=col("part").str.extract(r"(\d+)$").cast(pl.Int64, strict=False),
+            prefix=col("part").str.replace(r"\d+$", "").str.to_lowercase(),
+        )
+    )
+    varies = (pl.when(IS_SAMPLE).then("number").drop_nulls().n_unique() > 1).over("test_id", "position")
+    before = pl.when(col("position") > 0).then(col("part").shift(1).over(RUN)).fill_null("").str.to_lowercase()
+    return (
+        parts.with_columns(varies=varies, prefix=before.str.replace_all(r"\d", "") + col("prefix"))
+        .sort("varies", "position", maintain_order=True)
+        .unique([*RUN, "kind"], keep="last", maintain_order=True)
+        .drop_nulls("number")
+    )
+
+
 def find_run_number_gaps(runs: pl.DataFrame, set_aside: pl.DataFrame) -> Findings:
     """Find tests whose run numbers have a gap. `set_aside` are the withdrawn and rejected runs, which fill theirs."""
-    numbered = runs.select(*RUN, "kind", *PLACE_COLUMNS, number=_NUMBER, prefix=_PREFIX).drop_nulls("number")
+    numbered = _number_runs(pl.concat([runs.select(*RUN, "kind", *PLACE_COLUMNS), set_aside], how="diagonal"))
     samples = numbered.filter(IS_SAMPLE)
     # A blank may take its turn in the series, but `B1` is not run 1.
     in_series = numbered.join(samples, on=["test_id", "prefix"], how="semi")
-    present = pl.concat([in_series.select("test_id", "number"), set_aside.select("test_id", number=_NUMBER)])
+    present = pl.concat(
+        [in_series.select("test_id", "number"), numbered.filter(col("kind").is_null()).select("test_id", "number")]
+    )
     lowest = col("number").min()
     gaps = (
         samples.group_by("test_id")

@@ -6,7 +6,7 @@ import polars as pl
 from polars import col
 
 from stackdust.parsing.parsed_files import ParsedFiles
-from stackdust.schemas import inputs
+from stackdust.schemas import inputs, staged
 from stackdust.schemas.finding_rows import (
     CHALLENGES,
     NOTE,
@@ -37,28 +37,24 @@ from stackdust.staging.runs import COUNTS, HELD, IS_SAMPLE, RUN, current_runs, p
 from stackdust.staging.sites import STACK
 from stackdust.staging.unmatched_weighings import find_unmatched_weighings
 
-_NOT_CARRIED = (*STACK, "revision", "notes")
-PERMIT_COLUMNS = [name for name in inputs.PERMITS.column_names if name not in _NOT_CARRIED]
-STACK_COLUMNS = [name for name in inputs.STACKS.column_names if name not in _NOT_CARRIED]
-
 
 @dataclass(frozen=True)
 class Staged:
-    """A batch of tests, with all that computing them needs."""
+    """A batch of tests, with all that computing them needs. `schemas/staged.py` declares the first six frames."""
 
     runs: pl.DataFrame
-    """Samples, blanks and surveys, with their stack, permit and method's constants."""
     tests: pl.DataFrame
     points: pl.DataFrame
     items: pl.DataFrame
     weighings: pl.DataFrame
     calibrations: pl.DataFrame
-    """The calibration rows that apply to each run; a balance's apply to a `use_id` and `stage`."""
     registers: Frames
     sheets: pl.DataFrame
     source_files: pl.DataFrame
     test_sources: pl.DataFrame
     extra_fields: pl.DataFrame
+    rejections: pl.DataFrame
+    """For each test, the `path` and `kind` of the rejected runs, permits and whole sheets of weighings that hold it."""
     findings: Findings
     """Those of parsing and of staging."""
 
@@ -101,13 +97,15 @@ def stage(parsed: ParsedFiles, books: pl.DataFrame) -> Staged:
         registers.find_dropped_conditions(current["permits"]),
         of_reports,
     ]
+    of_parser = blocked_tests.place_parser_findings(flags, tests, runs, uses, test_records)
     findings = concat_findings(
         [
-            blocked_tests.place_parser_findings(flags, tests, runs, uses, test_records),
+            of_parser,
             _place_register_findings(concat_findings(of_registers), test_records, tests),
             of_runs,
             of_methods,
             sites.find_unregistered_stacks(runs, current),
+            registers.find_lookalike_permits(tests, current),
             run_series.find_run_number_gaps(
                 runs, pl.concat([withdrawn.select(RUN), flags.named.filter("lost", kind="runs").select(RUN)])
             ),
@@ -121,23 +119,25 @@ def stage(parsed: ParsedFiles, books: pl.DataFrame) -> Staged:
             find_reweighing_losses(readings, sample_items.join(doubtful, on="use_id", how="anti")),
             implausible_weighings.find_distant_weighings(readings, uses, run_items),
             implausible_weighings.find_future_weighings(weighings, parsed.files),
+            implausible_weighings.find_items_shared_with_blanks(run_items, runs),
             implausible_weighings.find_copied_tares(readings, sample_items),
         ]
     )
     source_files = provenance.list_source_files(parsed, sheets, runs, weighings)
     read = sheets.join(source_files.filter(status="read"), on=["path", "sha256"], how="semi")
     return Staged(
-        runs=runs,
-        tests=tests.sort("test_id"),
-        points=points_of(runs, records["points"]),
-        items=run_items.select("run_id", "item_id", "role", "use_id").join(doubtful, on="use_id", how="left"),
-        weighings=weighings,
-        calibrations=calibrations,
+        runs=staged.RUNS.conform(runs, *(name for name in books.columns if name in runs and name != "method")),
+        tests=staged.TESTS.conform(tests).sort("test_id"),
+        points=staged.POINTS.conform(points_of(runs, records["points"])),
+        items=staged.ITEMS.conform(run_items.join(doubtful, on="use_id", how="left")),
+        weighings=staged.WEIGHINGS.conform(weighings),
+        calibrations=staged.CALIBRATIONS.conform(calibrations),
         registers=current,
         sheets=sheets,
         source_files=source_files,
         test_sources=provenance.list_test_sources(tests, test_records, findings, sheets),
         extra_fields=versions.add_file_columns(records["extra_fields"], read.unique(["path", "sheet_id"])),
+        rejections=blocked_tests.list_rejections(flags, of_parser),
         findings=findings,
     )
 
@@ -175,10 +175,10 @@ def _list_tests(
     only_reported, found = reported_tests(current["reported_results"], tests)
     tests = pl.concat([tests, only_reported], how="diagonal")
     permits = registers.permits_in_force(tests, current["permits"])
-    undisputed = (pl.when(col("doubt").is_null()).then(name) for name in PERMIT_COLUMNS)
+    undisputed = (pl.when(col("doubt").is_null()).then(name) for name in staged.OF_PERMIT)
     tests = (
         tests.join(permits.select("test_id", *undisputed, **place("permit")), on="test_id", how="left")
-        .join(current["stacks"].select(*STACK, *STACK_COLUMNS, **place("stack")), on=STACK, how="left")
+        .join(current["stacks"].select(*STACK, *staged.OF_STACK, **place("stack")), on=STACK, how="left")
         .with_columns(
             col("visit_days").fill_null(
                 books.filter(method=inputs.DEFAULT_METHOD).select(col("visit_days").max()).to_series()
@@ -193,7 +193,7 @@ def _add_permits_and_holds(
 ) -> pl.DataFrame:
     """Give each run its test's permit and stack. A run is held if one of those, or a calibration, is in doubt."""
     in_doubt = pl.coalesce("permit_doubt", "stack_doubt").is_not_null()
-    carried = tests.select("test_id", *PERMIT_COLUMNS, *STACK_COLUMNS, "permit_changes", in_doubt=in_doubt)
+    carried = tests.select("test_id", *staged.OF_PERMIT, *staged.OF_STACK, "permit_changes", in_doubt=in_doubt)
     held = pl.concat([superseded, calibrations.drop_nulls("doubt")["run_id"]]).implode()
     return (
         runs.join(carried, on="test_id")

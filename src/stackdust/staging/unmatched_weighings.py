@@ -1,5 +1,8 @@
 """Finds items that were weighed, and that no run names."""
 
+from collections import defaultdict
+from itertools import combinations
+
 import polars as pl
 from polars import col
 
@@ -12,6 +15,7 @@ from stackdust.schemas.finding_rows import (
     distinct,
     raise_on,
 )
+from stackdust.staging.ambiguous_weighings import SAME_MASS_MG
 from stackdust.staging.items import USABLE
 
 _ITEM = ["test_id", "item_id"]
@@ -87,15 +91,10 @@ def _weigh_unmatched(unmatched: pl.DataFrame, untagged_tares: pl.DataFrame, runs
     """Raise a finding on each item, with the widest difference of its readings as the dust at stake."""
     tares = untagged_tares.drop("test_id").join(unmatched.select(_ITEM).unique(), on="item_id")
     mass = col("mass_mg").filter(USABLE)
-    # A net mass that a run gives without naming its item may well be that of these weighings.
-    on_filter = pl.when(col("filter_id").is_null()).then(pl.coalesce("stated_dust_mass_mg", "filter_gain_mg"))
-    in_rinse = pl.when(col("rinse_id").is_null()).then("rinse_gain_mg")
-    stated = runs.group_by("test_id").agg(
-        stated_mg=(on_filter.sum() + in_rinse.sum()).clip(0), last_start=col("started_at").max()
-    )
+    last_starts = runs.group_by("test_id").agg(last_start=col("started_at").max())
     found = (
         pl.concat([unmatched, tares], how="diagonal")
-        .join(stated, on="test_id")
+        .join(last_starts, on="test_id")
         .with_columns(
             col("stage").fill_null(
                 pl.when(col("weighed_at") > col("last_start")).then(pl.lit("post")).otherwise(pl.lit("pre"))
@@ -103,21 +102,48 @@ def _weigh_unmatched(unmatched: pl.DataFrame, untagged_tares: pl.DataFrame, runs
         )
         .group_by(_ITEM, maintain_order=True)
         .agg(
-            col(*PLACE_COLUMNS, "latest", "stated_mg").first(),
+            col(*PLACE_COLUMNS, "latest").first(),
             mass_mg=(mass.max() - mass.min()).round(8),
             returned=(col("stage") == "post").any(),
             weighed=col("stage").filter(USABLE).n_unique() == 2,
         )
     )
-    total = col("mass_mg").sum().over("test_id")
-    stake = pl.when(total > col("stated_mg")).then(col("mass_mg") * (1 - col("stated_mg") / total)).otherwise(0.0)
+    found = _mark_stated(found, runs)
+    stake = pl.when("stated").then(0.0).otherwise("mass_mg")
     unweighed = found.filter(~col("weighed"))
     return concat_findings(
         [
             raise_on(found.filter("weighed"), codes.UNMATCHED_ITEM, "item_id", stake_mg=stake),
-            raise_on(
-                unweighed.filter("returned"), codes.UNMATCHED_FINAL_WEIGHING, "item_id", only_if=col("stated_mg") == 0
-            ),
+            raise_on(unweighed.filter("returned"), codes.UNMATCHED_FINAL_WEIGHING, "item_id", only_if=~col("stated")),
             raise_on(unweighed.filter(~col("returned")), codes.UNMATCHED_TARE, "item_id"),
         ]
     )
+
+
+def _mark_stated(found: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """Add `stated`: a run gives this item's gain as a net mass, without naming the item. Its dust then counts already.
+
+    Each net mass accounts for one item of the same gain, and a whole `dust_mass` for a filter and a rinse together.
+    An item whose gain is not known may be that of any net mass that is left.
+    """
+    on_filter = pl.when(col("filter_id").is_null()).then(col("stated_dust_mass_mg", "filter_gain_mg")).name.keep()
+    in_rinse = pl.when(col("rinse_id").is_null()).then("rinse_gain_mg")
+    masses = runs.join(found, on="test_id", how="semi").select("test_id", on_filter, in_rinse).unpivot(index="test_id")
+    gains: dict[str, dict[int, float]] = defaultdict(dict)
+    for index, (test_id, gain, weighed) in enumerate(found.select("test_id", "mass_mg", "weighed").iter_rows()):
+        if weighed:
+            gains[test_id][index] = gain
+    stated: list[int] = []
+    room: dict[str, int] = defaultdict(int)
+    for test_id, name, mass in masses.filter(col("value") > 0).sort("value", descending=True).iter_rows():
+        own, most = gains[test_id], 2 if name == "stated_dust_mass_mg" else 1
+        choices = (items for size in range(1, most + 1) for items in combinations(own, size))
+        apart, items = min(((abs(sum(own[i] for i in items) - mass), items) for items in choices), default=(mass, ()))
+        if items and apart <= SAME_MASS_MG:
+            stated += items
+            gains[test_id] = {index: gain for index, gain in own.items() if index not in items}
+        else:
+            room[test_id] += most
+    without_gain = (col("returned") & ~col("weighed")).sum().over("test_id")
+    has_room = without_gain <= col("test_id").replace_strict(dict(room), default=0, return_dtype=pl.Int64)
+    return found.with_columns(stated=pl.when("weighed").then(pl.int_range(pl.len()).is_in(stated)).otherwise(has_room))

@@ -55,9 +55,11 @@ def decide(home: Home, request: Request) -> Outcome:
             target: resolving.resolve_without_results(action, target, ledger, outcome.notes) for target in targets
         }
     else:
+        unseen_from = len(ledger.packs)
         ledger = ledger if already_built(ledger) else refresh(ledger)
         with open_warehouse(already_built(ledger) or home.warehouse) as connection:
             if action == "approve":
+                _require_seen(connection, targets, unseen_from)
                 snapshots = _take_snapshots(connection, targets, by, outcome)
                 targets = list(snapshots)
             resolved = {target: _resolve(connection, request, target, ledger, bool(follow_up)) for target in targets}
@@ -99,6 +101,14 @@ def _resolve(
     if request.action == "close" or follows_up:
         return resolving.resolve_breach(connection, target, ledger, None if follows_up else request.by)
     return resolving.resolve_test(connection, target)
+
+
+def _require_seen(connection: Connection, targets: list[str], since: int) -> None:
+    """Refuse to approve a result that this very command has changed, by being the first of a new release."""
+    sql = "SELECT test_id, verdict FROM result_history WHERE by_upgrade AND change_id > ? AND list_contains(?, test_id)"
+    if changed := rows(connection, sql, [since, targets]):
+        named = ", ".join(f"{row['test_id']} ({row['verdict']})" for row in changed)
+        raise StackdustError(f"The upgrade has just changed {named}. Review that with `explain`, then approve again.")
 
 
 def _take_snapshots(connection: Connection, targets: list[str], by: str, outcome: Outcome) -> dict[str, Snapshot]:
