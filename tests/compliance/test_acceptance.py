@@ -114,3 +114,13 @@ def test_every_command_page_and_report_shows_the_same_findings(undecided, cli, t
         assert len(findings) > 1
         for row in findings:
             assert [row["message"] in text and row["code"] in text for text in shown] == [True] * 6, row["message"]
+
+
+def test_an_acceptance_of_unread_data_lapses_when_that_data_changes(nights):
+    def with_swallowed_run(mass):
+        files = files_of({"t": Case([{**run, "notes": "@"} for run in runs_of(10, mass)])})
+        return files | {"0/runs.csv": files["0/runs.csv"].replace(b"@", b'"')}
+
+    assert nights.publish(with_swallowed_run(11)).codes("t") == {"swallowed_line"}
+    assert nights.decide("accept", "t/swallowed_line").verdicts["t"] == "compliant"
+    assert nights.publish(with_swallowed_run(450)).verdicts["t"] == "inconclusive"

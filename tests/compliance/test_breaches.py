@@ -129,3 +129,36 @@ def test_an_undecided_run_above_the_limit_keeps_its_stack_in_doubt_until_a_later
     files = files_of({name: Case([a_run(60, leak_post=1)]) for name in days})
     nights.publish(files | {f"{name}.csv": retest(f"{name} 2", name, 10, day) for name, day in days.items()})
     assert states(nights) == {"same visit": "in_doubt", "later visit": "compliant"}
+
+
+def test_a_breach_that_comes_back_is_open_again_and_its_old_acceptance_does_not_return(nights):
+    def night(mass):
+        return nights.publish(files_of({"t": Case([a_run(mass)])}))
+
+    night(60), night(10)
+    nights.decide("accept", "t/breach_replaced", by="Ann")
+    assert nights.decide("close", "t", by="Bob").one("breaches")["state"] == "closed"
+    assert night(60).one("breaches")["state"] == "open"
+    assert night(10).verdicts["t"] == "inconclusive"
+
+
+def test_a_breach_outlasts_a_retest_saved_over_it_a_new_test_id_and_an_early_void(nights):
+    names = ("saved over", "renamed")
+    early = {"early void": Case(runs_of(10, 120, None))}
+    nights.publish(files_of(dict.fromkeys(names, Case([a_run(60)])) | early))
+    later = Case([a_run(80, start="2021-03-10 09:00")], blank=a_blank(start="2021-03-10 07:00"))
+    files = files_of({"saved over": later, "renamed": Case([a_run(10)])} | early)
+    files["1/runs.csv"] = files["1/runs.csv"].replace(b"renamed,renamed", b"v2,renamed")
+    nights.publish(files)
+    results = nights.decide("void", "early void/2", "early void/3", by="Ann")
+    assert {
+        row["test_id"]: (row["tested_on"].year, round(row["concentration_mg_m3"])) for row in results.rows("breaches")
+    } == {
+        "saved over (2020-03-10)": (2020, 60),
+        "saved over": (2021, 80),
+        "renamed": (2020, 60),
+        "early void": (2020, 65),
+    }
+    assert "test_id renamed → v2" in results.one("findings", test_id="v2", code="breach_replaced")["message"]
+    assert results.verdicts == {"saved over": "exceeded", "v2": "inconclusive", "early void": "compliant"}
+    assert states(nights) == {"saved over": "in_breach", "renamed": "in_doubt", "early void": "in_doubt"}

@@ -50,6 +50,11 @@ CASES = {
     "0.05 mg": (Case([a_run(0.05)]), doubt("implausibly_small_mass")),
     "0.05 mg with a detection limit": (Case([a_run(0.05, mass_lod=0.3)]), OK),
     "oxygen 0.9": (Case([a_run(o2=0.9)], permit=a_permit(reference_o2=11)), doubt("implausibly_low_oxygen")),
+    "oxygen 0.15 with no favourable correction": (
+        Case([a_run(o2=0.15)], permit=a_permit(reference_o2=11, favourable_o2_correction=False)),
+        doubt("implausibly_low_oxygen"),
+    ),
+    "ND with its limit": (Case([a_run("ND (<0.3)")]), OK),
     "oxygen 1": (Case([a_run(o2=1)], permit=a_permit(reference_o2=11)), OK),
     "oxygen 0.9 with no reference": (Case([a_run(o2=0.9)]), OK),
     # (3 × 45 + 12) / 3 = 49 and (3 × 45 + 18) / 3 = 51.

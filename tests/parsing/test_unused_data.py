@@ -2,9 +2,12 @@
 
 import io
 
+import openpyxl
 import pytest
 import xlsxwriter
 import xlwt
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
 
 from tests.parsing.helpers import errors, read, xlsx
 
@@ -40,6 +43,9 @@ def beside(*column):
         (FORM, set()),
         (beside("", "", 2, "2020-03-10 11:00", 1.05, 1, 40), {"further_records"}),
         (beside("", "", "", "", "", "", 40), {"further_records"}),
+        (beside("", "", "", "", "", "", 100), {"further_records"}),
+        (beside("", "", "Run 2 (over the limit)", "", 1.05, 1, 40), {"further_records"}),
+        (beside("", "", "", "", "", "", 0.01), {"unused_numbers"}),
         (beside("", "", "Mean", "", 1.03, 1, 25), {"unused_numbers"}),
         (beside("", "", "Limit", "", "", "", 20), {"unused_numbers"}),
         ([*FORM, ["Platform height", 32]], {"unused_numbers"}),
@@ -121,3 +127,12 @@ def test_zero_bytes_are_passed_over_between_lines_and_a_fault_within_one():
     assert (between["weighings"]["mass_mg"].sort().to_list(), errors(between)) == ([150, 150, 160, 190], [])
     within = read(b"item_id,pre [mg],post [mg]\nF1,150,160\nF2,150,19" + b"\0" * 64 + b"0\n")
     assert codes(within) == [("zero_bytes", 3)]
+
+
+def test_text_that_is_struck_through_within_its_cell_challenges():
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for row in LAB:
+        book.active.append(row)
+    book.active["A3"] = CellRichText(TextBlock(InlineFont(strike=True), "F2"))
+    book.save(content)
+    assert codes(read(content.getvalue(), "lab.xlsx")) == [("struck_record", 3)]

@@ -131,7 +131,7 @@ def test_a_home_written_by_a_released_main_opens_whole(fixture, tmp_path, cli):
     home = Home.at(shutil.copytree(fixture, tmp_path / "home"))
     assert cli("verify", "--home", home.root)[0] == cli("rebuild", "--home", home.root)[0] == 0
     results = published(home)
-    assert [row["action"] for row in results.rows("decisions")] == ["approve", "void", "approve", "withdraw"]
+    assert [row["action"] for row in results.rows("decisions")][:4] == ["approve", "void", "approve", "withdraw"]
     assert [row["verdict"] for row in results.rows("result_history", test_id=QUARRY)] == [
         "pending",
         "compliant",
@@ -144,6 +144,16 @@ def test_a_home_written_by_a_released_main_opens_whole(fixture, tmp_path, cli):
     )
     assert (results.test(COATING)["approval"], results.run(COATING, "2")["status"]) == ("approved", "void")
     assert results.check(COATING, "leak")["upper_limit"] == 1.5
+    if fixture.name != "format-1":
+        assert [row["action"] for row in results.rows("decisions")][4:7] == ["accept", "close", "comment"]
+        assert (results.verdicts["replaced"], results.one("findings", code="breach_replaced")["accepted_by"]) == (
+            "compliant",
+            "Reviewer",
+        )
+        assert [(row["test_id"], row["state"], row["owner"]) for row in results.rows("breaches", site_id="S")] == [
+            ("open", "open", "Plant engineer"),
+            ("replaced", "closed", None),
+        ]
 
 
 def test_a_void_run_chooses_neither_the_permit_nor_the_method_nor_the_stack(nights):

@@ -75,13 +75,13 @@ def _report_unrecognised(parsed: ParsedSheet, sheet: Sheet, role: str, siblings:
     """
     unlabelled = not any(cells.label.name for cells in parsed.unknown)
     cells = [cell for row in sheet.rows[:100] for cell in row]
-    # A table that is set out with spaces or in HTML arrives as one cell per line.
-    in_one_column = sheet.separator and all(len(row) == 1 for row in sheet.rows)
+    # A table that is set out with spaces or in HTML arrives as a cell or two per line.
+    in_one_column = sheet.separator and all(len(row) <= 2 for row in sheet.rows)
     numbers = sum(map(is_reading, _WORD.findall(" ".join(cells)) if in_one_column else cells))
     if siblings:
         own = _list_labels(sheet)
         alike = any(2 * len(own & _list_labels(other)) > len(own) for other in siblings[:20])
-        measured = numbers and (alike or len({label.lower() for label in own} & _OF_A_WEIGHING) > 1)
+        measured = numbers > 1 and (alike or len({label.lower() for label in own} & _OF_A_WEIGHING) > 1)
     else:
         names_a_test = any(cells.label.name == "test_id" for cells in parsed.unknown)
         measured = holds_measurements(parsed.unknown, names_a_test) or (

@@ -121,10 +121,11 @@ class Values:
             raise FaultError(codes.ERROR_CELL)
         if text in self._empty or _LINE_TO_FILL.fullmatch(text) or self.is_lifted(field.name, text):
             return None
+        # These could be ids, so they are empty only where no text belongs.
+        if text.upper() in ("NA", "/") and field.type not in ("text", "list"):
+            return None
         if field.type != "number":
             return self._word(field, text)
-        if text.upper() == "NA":
-            return None
         if is_missing_code(field, text):
             raise FaultError(codes.MISSING_VALUE_CODE)
         beside = cells.units[index] if cells.units else None

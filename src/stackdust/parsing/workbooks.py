@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
@@ -25,6 +25,7 @@ from stackdust.schemas import codes, limits
 _LITERALS = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].')
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 _ROW_OR_COLUMN = re.compile(rb"<(?:\w+:)?(row|col)\b([^>]*)>")
+_STRUCK_INLINE = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>]*><is>(?:(?!</is>).)*?<strike(?: val="(?:1|true)")? ?/>')
 _ATTRIBUTE = re.compile(rb"""(\w+)=["']([^"']*)""")
 _CALCULATE_ON_LOAD = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 _ID_MASK = re.compile(r"0+(?:[-/]0+)+")
@@ -113,9 +114,10 @@ class _Outline(NamedTuple):
     hidden: bool
     hidden_lines: set[int]
     hidden_columns: set[int]
+    struck_cells: Collection[tuple[int, int]] = ()
 
     def mark(self, line: int, column: int, struck: bool) -> Mark | None:
-        if struck:
+        if struck or (line, column) in self.struck_cells:
             return "struck"
         return "hidden" if self.hidden or line in self.hidden_lines or column in self.hidden_columns else None
 
@@ -127,7 +129,9 @@ def _xlsx_outline(sheet: Any) -> _Outline:
     with sheet._get_source() as source:
         xml = source.read()
     merges = [(int(a), int(b), column_index_from_string(c.decode()) - 1) for c, a, b in _MERGED.findall(xml)]
-    outline, line = _Outline(merges, sheet.sheet_state != "visible", set(), set()), 0
+    inline = _STRUCK_INLINE.findall(xml) if b"<strike" in xml else ()
+    struck = {(int(line), column_index_from_string(letters.decode()) - 1) for letters, line in inline}
+    outline, line = _Outline(merges, sheet.sheet_state != "visible", set(), set(), struck), 0
     for tag, written in _ROW_OR_COLUMN.findall(xml):
         said = dict(_ATTRIBUTE.findall(written))
         hidden = said.get(b"hidden") in (b"1", b"true") or float(said.get(b"ht") or said.get(b"width") or 1) == 0

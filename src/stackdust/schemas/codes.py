@@ -1017,5 +1017,5 @@ BREACH_CLEARED = Finding(
     "breach_cleared",
     NOTE,
     "The test was a breach, at {pct_of_limit} % of the limit, and complies only after a decision by "
-    "{names}. Someone else must close the breach.",
+    "{names}. Only someone else can close the breach.",
 )
