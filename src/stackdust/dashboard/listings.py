@@ -71,7 +71,7 @@ LISTINGS = {
         "*",
         "stack_attention",
         f"list_position({list(NEEDS)}, state), pct_of_limit DESC, site_id, stack_id",
-        {"Stack": "stack", "State": "needs", "Why": "why", "ParsedFiles": "evidence"},
+        {"Stack": "stack", "State": "needs", "Why": "why", "Evidence": "evidence"},
         "No stack is in breach, in doubt, overdue or drifting upward.",
         _STACKS,
         where=f"({' OR '.join(NEEDS)})",
