@@ -115,7 +115,7 @@ def one_size(tests, folder):
     difference = largest_difference(home, folder / "baseline.duckdb")
     for path, content in held_back.items():
         path.write_bytes(content)
-    nights |= {name: night(inbox, home) for name in (f"PipelineRun with {NEW_TESTS} new tests", "Idle night")}
+    nights |= {name: night(inbox, home) for name in (f"Night with {NEW_TESTS} new tests", "Idle night")}
     totals = [
         (name, cost, f"{cost.seconds / baseline.seconds:.2f}")
         for name, cost in (("Floor", floor), ("Baseline", baseline), *((n, c) for n, (c, _) in nights.items()))
