@@ -142,7 +142,8 @@ def is_beyond_data(visit):
         return {row[i] for own in rows for i, label in enumerate(own[0]) if label.startswith(name) for row in own[1:]}
 
     last_run_gone = "3" not in cells("runs", "run") and visit.name not in cells("lab", "test_id")
-    no_oxygen_anywhere = "6" not in cells("permits", "") and visit.corrected
+    permits = [row for key, own in visit.tables.items() if key.startswith("permits") for row in own]
+    no_oxygen_anywhere = visit.corrected and not any("6" in row and f"{visit.name}x" not in row for row in permits)
     return last_run_gone or no_oxygen_anywhere
 
 
