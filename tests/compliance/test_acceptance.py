@@ -4,7 +4,7 @@ import pytest
 
 from stackdust.archive.layout import Home
 from tests.reports.helpers import text_of
-from tests.support import Case, Nights, a_run, files_of, published, runs_of
+from tests.support import Case, Nights, a_run, files_of, published, runs_of, weighed
 
 
 def cases(mass=10, leak=1, note=None):
@@ -124,3 +124,12 @@ def test_an_acceptance_of_unread_data_lapses_when_that_data_changes(nights):
     assert nights.publish(with_swallowed_run(11)).codes("t") == {"swallowed_line"}
     assert nights.decide("accept", "t/swallowed_line").verdicts["t"] == "compliant"
     assert nights.publish(with_swallowed_run(450)).verdicts["t"] == "inconclusive"
+
+
+def test_an_accepted_item_leaves_the_worst_case(nights):
+    # 10 + 30 mg complies with 50, and 10 + 30 + 30 mg does not.
+    readings = [*weighed("F", 150, [181, 151, 151, 151]), *weighed("X", 150, 180)]
+    files = files_of({"t": Case([a_run(None, filter_id="F", rinse_gain=9)], weighings=readings)})
+    assert nights.publish(files).codes("t") == {"reweighing_loss", "unmatched_item"}
+    results = nights.decide("accept", "t/unmatched_item")
+    assert (results.verdicts["t"], results.one("findings", code="reweighing_loss")["effect"]) == ("compliant", "note")

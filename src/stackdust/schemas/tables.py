@@ -128,7 +128,7 @@ _DECLARED = (
     ),
     _table(
         "breaches",
-        "A row per test that was ever published as exceeded, whatever its verdict now.",
+        "A row per test that was ever published as exceeded, or would be but for a void, whatever its verdict now.",
         "test_id site_id stack_id tested_on verdict state owner due_on retest_id closed_by closed_at cleared_by",
         "purpose concentration_mg_m3 pct_of_limit",
         verdict="The test's verdict now; NULL if it no longer has any run.",
