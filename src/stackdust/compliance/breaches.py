@@ -134,16 +134,20 @@ def record_breaches(
             breach = replace(breach, opened_in=pack, arrived_closed=bool(is_history and retested))
         elif test.get("verdict") == "exceeded":
             if saved_over := _is_another_visit(breach, test):
-                earlier = f"{test_id} ({breach.tested_on})"
-                own = [decision for decision in record.decisions if decision.test_id == test_id]
-                closed = _describe(breach, None, own, record)["state"] == "closed"
-                breaches[earlier] = replace(
-                    breach, test_id=earlier, arrived_closed=closed, is_exceeded=False, basis={}, last_seen={}
-                )
+                earlier = _set_apart(breach, record)
+                breaches[earlier.test_id] = earlier
             if saved_over or test_id in complied:
                 breach = replace(breach, opened_in=pack, arrived_closed=False)
         breaches[test_id] = _update(breach, test, values.get(test_id, {}), pack)
     return breaches
+
+
+def _set_apart(breach: Breach, record: Record) -> Breach:
+    """Keep a breach under a name of its own, open or closed as it was, once another visit has taken its test's id."""
+    own = [decision for decision in record.decisions if decision.test_id == breach.test_id]
+    closed = breach.arrived_closed or _find_closing(breach, own, clearing=[]) is not None
+    name = f"{breach.test_id} ({breach.tested_on})"
+    return replace(breach, test_id=name, arrived_closed=closed, is_exceeded=False, basis={}, last_seen={})
 
 
 def _is_another_visit(breach: Breach, test: Mapping[str, Any]) -> bool:
@@ -201,22 +205,20 @@ def describe_breaches(record: Record, tests: pl.DataFrame) -> pl.DataFrame:
     return breaches.update(retests.select("test_id", "retest_id"), on="test_id")
 
 
+def _find_closing(breach: Breach, own: list[Decision], clearing: list[Decision]) -> Decision | None:
+    """Find the first `close` since the breach opened that follows every clearing decision, and is someone else's."""
+    closes = (decision for decision in own if decision.action == "close" and decision.pack > breach.opened_in)
+    for close in closes:
+        if all(close.pack > other.pack and not same_person(close.decided_by, other.decided_by) for other in clearing):
+            return close
+    return None
+
+
 def _describe(breach: Breach, verdict: str | None, own: list[Decision], record: Record) -> dict[str, Any]:
     """A breach that decisions turned into a pass is open again, until someone else closes it."""
     clearing = record.list_clearing_decisions(breach) if verdict == "compliant" else []
-    closing = next(
-        (
-            decision
-            for decision in own
-            if decision.action == "close"
-            and decision.pack > breach.opened_in
-            and all(
-                decision.pack > other.pack and not same_person(decision.decided_by, other.decided_by)
-                for other in clearing
-            )
-        ),
-        None,
-    )
+    closing = _find_closing(breach, own, clearing)
+    still_history = breach.arrived_closed and all(decision.pack < breach.opened_in for decision in clearing)
     due_on = next((decision.due_on for decision in reversed(own) if decision.due_on), None)
     return {
         "test_id": breach.test_id,
@@ -227,9 +229,7 @@ def _describe(breach: Breach, verdict: str | None, own: list[Decision], record: 
         "concentration_mg_m3": breach.concentration_mg_m3,
         "pct_of_limit": breach.pct_of_limit,
         "verdict": verdict,
-        "state": "closed"
-        if closing or (breach.arrived_closed and all(d.pack < breach.opened_in for d in clearing))
-        else "open",
+        "state": "closed" if closing or still_history else "open",
         "owner": next((decision.owner for decision in reversed(own) if decision.owner), None),
         "due_on": due_on and date.fromisoformat(due_on),
         "cleared_by": ", ".join(_names(clearing)) or None,
