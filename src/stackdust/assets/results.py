@@ -63,7 +63,7 @@ def qa_checks(
 ) -> Iterator[Output[Checked] | AssetCheckResult]:
     """Each rule of each run's method, and the run's status. A failed rule is data, and stops nothing."""
     night.tell("Applying the QA rules")
-    checked = check(linked_runs, run_results, budgets, rule_books, Record.read(archive))
+    checked = check(linked_runs, run_results, budgets, rule_books, archive.accepted)
     yield Output(checked, metadata=described(checked.checks, "qa_checks"))
     failed = failed_runs(checked)
     by_check = {name: failed.pop(name, []) for name in _INVALIDATING}

@@ -9,6 +9,7 @@ from polars import col
 
 from stackdust.archive.ledger import Decision
 from stackdust.compliance.limits import LIMITED
+from stackdust.qa.status import OF_A_RULE
 from stackdust.schemas import codes
 from stackdust.schemas.finding_rows import (
     CHALLENGES,
@@ -19,11 +20,12 @@ from stackdust.schemas.finding_rows import (
 from stackdust.schemas.findings import EARLIER_VERSION, Effect
 from stackdust.staging.runs import RUN
 
-OF_A_RULE = has_code(codes.RULE_FAILED, codes.RULE_NOT_ASSESSED)
+ACCEPTED_FIGURES = [name for quantity in LIMITED for name in (quantity.result, quantity.limit)]
+"""The columns of a run or a test that an acceptance is tied to."""
 _NO_VALUES = {"places", "place", "other_line", "check", EARLIER_VERSION}
 """Parameters that change when a line moves or a sentence is reworded."""
 _FIGURES = pl.concat_str(
-    (col(name).round_sig_figs(6).cast(pl.String).fill_null("") for q in LIMITED for name in (q.result, q.limit)),
+    (col(name).round_sig_figs(6).cast(pl.String).fill_null("") for name in ACCEPTED_FIGURES),
     separator=" ",
 )
 

@@ -5,13 +5,13 @@ from polars import col
 
 from stackdust.compliance.limits import ABOVE_A_LIMIT, CONCENTRATION, LIMITED, RATE, Results
 from stackdust.metrology.budgets import uncertainty_of_means
+from stackdust.qa.observations import DETECTED_MG
 from stackdust.qa.status import FAILED, VALID
 from stackdust.schemas.expressions import whole_mean
 
 _BUDGET_IS_COMPLETE = (
     col("lapsed_instruments").is_null() & col("unknown_instruments").is_null() & col("leak_post_l_min").is_not_null()
 )
-_DETECTED_MG = (col("net_mass_mg") - col("undetected_mg").fill_null(0)).clip(0)
 
 
 def collect_results(runs: pl.DataFrame, terms: pl.DataFrame) -> Results:
@@ -21,7 +21,7 @@ def collect_results(runs: pl.DataFrame, terms: pl.DataFrame) -> Results:
     itself may have widened it, as a leak does.
     """
     usable = (col("status") == "unverified") | (col("decision_rule") != "subtract_uncertainty")
-    share = pl.when("below_lod").then(_DETECTED_MG / col("mass_used_mg")).otherwise(1.0)
+    share = pl.when("below_lod").then(DETECTED_MG.clip(0) / col("mass_used_mg")).otherwise(1.0)
     runs = runs.with_columns(
         pl.when(FAILED).then(usable).otherwise(_BUDGET_IS_COMPLETE).alias(CONCENTRATION.complete),
         pl.when(FAILED).then(usable).otherwise(_BUDGET_IS_COMPLETE & col("flow_lacks").is_null()).alias(RATE.complete),

@@ -6,6 +6,7 @@ from polars import col
 from stackdust.compliance.decision import COMPLIANT, EXCEEDED
 from stackdust.compliance.limits import compare_with_limits
 from stackdust.compliance.worst_case import HAS_STAKE, Equation, build_worst_case
+from stackdust.schemas.expressions import first_that_fits
 from stackdust.schemas.finding_rows import (
     CHALLENGES,
     HOLDS,
@@ -34,14 +35,11 @@ def judge(tests: pl.DataFrame, findings: Findings, equation: Equation) -> tuple[
     def has(effect: pl.Expr) -> pl.Expr:
         return col("test_id").is_in(findings.filter(effect)["test_id"].drop_nulls().implode())
 
-    # The first that fits.
     verdicts = {
         "pending": has(HOLDS) | (col("waiting_runs") > 0),
         "no_limit": col("valid_from").is_null(),
         "no_valid_result": ~col("has_result"),
         "exceeded": col("rank") == EXCEEDED,
         "compliant": (col("rank") == COMPLIANT) & ~has(CHALLENGES),
-        "inconclusive": pl.lit(True),
     }
-    verdict = pl.coalesce(pl.when(fits).then(pl.lit(name)) for name, fits in verdicts.items())
-    return tests.with_columns(verdict=verdict), findings
+    return tests.with_columns(verdict=first_that_fits(verdicts, otherwise="inconclusive")), findings

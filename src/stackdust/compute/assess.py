@@ -1,14 +1,16 @@
 """Computes a batch of staged tests: measure, propagate, check and judge. Each step takes and gives whole tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
 from polars import col
 
+from stackdust.archive.ledger import Decision
 from stackdust.compliance import breaches, verdicts
-from stackdust.compliance.acceptance import mark_accepted
+from stackdust.compliance.acceptance import ACCEPTED_FIGURES, mark_accepted
 from stackdust.compliance.breach_values import Values, list_values
-from stackdust.compliance.limits import LIMITED, compare_with_limits
+from stackdust.compliance.limits import compare_with_limits
 from stackdust.compliance.record import Record
 from stackdust.compliance.reported import take_reported_results
 from stackdust.compliance.requirements import find_unmet_requirements
@@ -82,7 +84,7 @@ class Assessment:
 def assess(staged: Staged, rule_books: RuleBooks, record: Record) -> Assessment:
     measured = measure(staged)
     propagated = propagate(staged, measured)
-    checked = check(staged, measured, propagated, rule_books, record)
+    checked = check(staged, measured, propagated, rule_books, record.accepted)
     judged = judge(staged, measured, propagated, checked, rule_books, record)
     return Assessment(rule_books, staged, measured, propagated, checked, judged)
 
@@ -98,12 +100,14 @@ def propagate(staged: Staged, measured: Measured) -> Propagated:
     )
 
 
-def check(staged: Staged, measured: Measured, propagated: Propagated, rule_books: RuleBooks, record: Record) -> Checked:
+def check(
+    staged: Staged, measured: Measured, propagated: Propagated, rule_books: RuleBooks, accepted: Sequence[Decision]
+) -> Checked:
     """Apply the QA rules. A run whose failed rule an authority has accepted still counts."""
     samples = with_context(propagated.samples, staged, measured, propagated.components)
     checks = qa_checks(samples, rule_books.books.values())
     failures = status.find_failed_rules(samples, checks)
-    standing = mark_accepted(failures, samples, record.accepted).filter(col("accepted_by").is_null())
+    standing = mark_accepted(failures, samples, accepted).filter(col("accepted_by").is_null())
     samples = status.add_status(samples, standing)
     blanks = status.add_blank_status(measured.blanks, samples, checks)
     findings = [
@@ -136,7 +140,7 @@ def judge(
     values = values_of(set(record.breaches))
     record = breaches.follow_breaches(record, values)
     found += [find_unmet_requirements(tests, samples, checked.blanks), breaches.find_replaced_breaches(tests, record)]
-    figures = ["test_id", *(name for quantity in LIMITED for name in (quantity.result, quantity.limit))]
+    figures = ["test_id", *ACCEPTED_FIGURES]
     behind = pl.concat(
         [samples.select("run", *figures), tests.filter(origin="reported").select(figures)], how="diagonal"
     )

@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from stackdust.compliance.acceptance import OF_A_RULE
+from stackdust.qa.status import OF_A_RULE
 from stackdust.schemas import codes
 from stackdust.schemas.finding_rows import (
     CHALLENGES,

@@ -3,10 +3,10 @@
 import polars as pl
 from polars import col
 
-from stackdust.compliance.acceptance import OF_A_RULE
 from stackdust.compute import reasons
 from stackdust.compute.assess import Assessment
 from stackdust.compute.cross_check import cross_check_reports
+from stackdust.qa.status import OF_A_RULE
 from stackdust.schemas.inputs import NO_OXYGEN_CORRECTION_FROM_PCT
 from stackdust.schemas.tables import TABLES, Frames
 from stackdust.staging.runs import RUN, first_runs

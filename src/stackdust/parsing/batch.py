@@ -174,8 +174,7 @@ def _list_findings(groups: dict[int, list[Fault]]) -> Columns:
 
 def _list_extra_values(cells: Cells) -> Columns:
     filled = {line: str(text) for line, text in zip(cells.lines, cells.texts, strict=True) if text}
-    label = cells.label.text + (f" [{cells.label.unit}]" if cells.label.unit else "")
-    return {"source_line": list(filled), "value": list(filled.values()), "label": [label] * len(filled)}
+    return {"source_line": list(filled), "value": list(filled.values()), "label": [cells.label.with_unit] * len(filled)}
 
 
 def _describe(parsed: ParsedSheet) -> Columns:

@@ -16,11 +16,12 @@ from stackdust.parsing.layout import NAMING_A_RUN, find_layout
 from stackdust.parsing.marked_cells import find_marked_records, skip_marked_cells
 from stackdust.parsing.pollutants import set_other_pollutants_aside
 from stackdust.parsing.registers import read_register
+from stackdust.parsing.rows import is_reading
 from stackdust.parsing.runs import Columns, read_runs
 from stackdust.parsing.settings import Folder, Settings
 from stackdust.parsing.sheet import Sheet
 from stackdust.parsing.unknown_labels import check_unknown_labels
-from stackdust.parsing.unused_numbers import find_unused_numbers, is_reading
+from stackdust.parsing.unused_numbers import find_unused_numbers
 from stackdust.parsing.values import Values
 from stackdust.parsing.weighings import read_weighings
 from stackdust.schemas import codes

@@ -5,9 +5,10 @@ from fnmatch import fnmatch
 from itertools import count, takewhile
 
 from stackdust.parsing.faults import Faults
+from stackdust.parsing.rows import is_reading
 from stackdust.parsing.settings import ADDRESS, Settings
 from stackdust.parsing.sheet import Sheet
-from stackdust.parsing.unused_numbers import find_unused_numbers, is_reading, names_no_record, report_cells
+from stackdust.parsing.unused_numbers import find_unused_numbers, names_no_record, report_cells
 from stackdust.schemas import codes
 from stackdust.schemas.inputs import FIELDS
 

@@ -5,24 +5,23 @@ from collections.abc import Iterable
 
 from stackdust.parsing.cells import Cells
 from stackdust.parsing.dates import is_moment
-from stackdust.parsing.labels import nearest_field
+from stackdust.parsing.labels import MISSPELT, nearest_field
 from stackdust.parsing.numerals import take_apart
 from stackdust.schemas import inputs
 from stackdust.schemas.fields import RecordKind
 from stackdust.schemas.units import find_unit
 
-_MASSES = {"mass", "pre", "post"}
+_MASSES = set(inputs.MASS_FIELDS)
 _OF_A_RUN = {
     *(name for name, field in inputs.fields_in_file(inputs.RUNS).items() if field.type == "number"),
     *("filter_id", "rinse_id"),
 } - {"duration"}
-_OF_A_STACK = set(inputs.STACKS.by_name) - {"site_id", "stack_id", "revision", "notes"}
-_OF_A_PERMIT = set(inputs.PERMITS.by_name) - {"site_id", "stack_id", "revision", "notes"}
+_OF_A_STACK = set(inputs.STACKS.by_name) - set(inputs.NO_PROPERTY)
+_OF_A_PERMIT = set(inputs.PERMITS.by_name) - set(inputs.NO_PROPERTY)
 _LIMITS, _PERIOD = {"limit", "rate_limit"}, {"valid_from", "valid_to"}
 _MEASURED = ("mass", "volume", "standard volume", "pressure", "temperature", "flow")
 _RESULTS = ("concentration", "mass flow")
 _COMMERCIAL = re.compile(r"price|cost|vat\b|tax|qty|quantity|amount|total|invoice|order|hours|[€£$¥]", re.IGNORECASE)
-_LIKE_A_FIELD = 0.8
 _MANY_QUANTITIES = 4
 
 
@@ -77,7 +76,7 @@ def holds_measurements(unused: Iterable[Cells], names_a_test: bool = False) -> b
         if not numbers or (_COMMERCIAL.search(cells.label.text) and not cells.label.unit):
             continue
         units = {cells.label.unit, *(cells.units or ()), *(written.unit for written in numbers)}
-        name = cells.label.name or nearest_field(cells.label.text, None, _LIKE_A_FIELD)
+        name = cells.label.name or nearest_field(cells.label.text, None, MISSPELT)
         if name in _OF_A_RUN | _MASSES or any(find_unit(unit, d) for unit in units if unit for d in dimensions):
             return True
         quantities += 1

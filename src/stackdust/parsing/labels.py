@@ -33,6 +33,8 @@ _NAMES = {
 }
 AMBIGUOUS_SYMBOLS = {"pm", "ma"}
 """These mean different things in different labs."""
+MISSPELT = 0.8
+"""An unknown label this much like a field's is taken for a misspelling of it."""
 
 
 class Label(NamedTuple):
@@ -41,6 +43,10 @@ class Label(NamedTuple):
     name: str | None
     """The field that it stands for."""
     unit: str | None
+
+    @property
+    def with_unit(self) -> str:
+        return self.text + (f" [{self.unit}]" if self.unit else "")
 
 
 def field_named(text: str) -> str | None:

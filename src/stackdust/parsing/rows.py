@@ -123,8 +123,12 @@ def table_rows(
     return body
 
 
+def is_reading(text: str) -> bool:
+    return is_number(text) and not is_moment(text)
+
+
 def _has_readings(row: list[str], numeric: list[int]) -> bool:
-    return any(is_number(row[i]) and not is_moment(row[i]) for i in numeric if i < len(row))
+    return any(is_reading(row[i]) for i in numeric if i < len(row))
 
 
 def _is_line_to_sign(row: list[str], settings: Settings) -> bool:

@@ -4,13 +4,13 @@ import re
 
 from stackdust.parsing.cells import Cells, Layout
 from stackdust.parsing.faults import Faults, shortened
-from stackdust.parsing.labels import AMBIGUOUS_SYMBOLS, field_named, key_of, nearest_field, read_label
+from stackdust.parsing.labels import AMBIGUOUS_SYMBOLS, MISSPELT, field_named, key_of, nearest_field, read_label
 from stackdust.parsing.numerals import is_number, take_apart
 from stackdust.parsing.rows import is_unit
 from stackdust.parsing.settings import Settings
 from stackdust.parsing.sheet import EMPTY
 from stackdust.schemas import codes
-from stackdust.schemas.inputs import NON_DETECTS, PERMITS, RUNS, STACKS
+from stackdust.schemas.inputs import NO_PROPERTY, NON_DETECTS, PERMITS, RUNS, STACKS
 from stackdust.schemas.units import find_unit
 
 _NUMBERED_LABEL = re.compile(r"(\D+)\d(?![\d.,])")
@@ -19,8 +19,6 @@ _NAMES_A_CONDITION = re.compile(r"limit|\belv\b|grenzwert|限值|oxygen|(?<![a-z
 _A_RATIO = re.compile(r"\b(?:[mkµun]?g|lbs?|t|tons?|gr)\s*(?:/|per\b|(?<= )(?:h|hr|d|n?m[3³])\b)", re.IGNORECASE)
 _OTHER_POLLUTANTS = re.compile(r"\b(?:NO[xX2₂]|SO[xX2₂]|CO|HCl|HF|NH[3₃]|T?VOC|TOC|Hg|PCDD|PM ?(?:10|2[.,]5))\b")
 _A_FURTHER_CATCH = re.compile(r"back.?up|second|cyclone|pre.?filter", re.IGNORECASE)
-_MISSPELT = 0.8
-"""An unknown label this much like a field's is worth a finding."""
 
 
 def check_unknown_labels(layout: Layout, settings: Settings, faults: Faults) -> None:
@@ -39,22 +37,23 @@ def _check_permit_column(cells: Cells, faults: Faults) -> None:
     if label.name in STACKS.by_name:
         return
     by_name = _NAMES_A_CONDITION.search(label.text.replace("_", " ")) or nearest_field(
-        label.text, PERMITS, _MISSPELT
-    ) not in (None, "notes", "revision", "site_id", "stack_id")
+        label.text, PERMITS, MISSPELT
+    ) not in (None, *NO_PROPERTY)
     by_unit = label.unit or cells.units or label.text.endswith("%") or _A_RATIO.search(label.text.replace("_", " "))
     for line, text in zip(cells.lines, cells.texts, strict=True):
         written = take_apart(text)
         has_unit = (written and (by_unit or is_unit(written.unit))) or _A_RATIO.search(re.sub(r"\d", " ", text))
         if text not in EMPTY and text.lower() != "none" and (by_name or has_unit or _OTHER_POLLUTANTS.fullmatch(text)):
-            shown = label.text + (f" [{label.unit}]" if label.unit else "")
-            faults.add(codes.UNKNOWN_PERMIT_CONDITION, line, None, label=shortened(shown), text=shortened(text))
+            faults.add(
+                codes.UNKNOWN_PERMIT_CONDITION, line, None, label=shortened(label.with_unit), text=shortened(text)
+            )
 
 
 def _check_label(layout: Layout, cells: Cells, faults: Faults) -> None:
     text, line = cells.label.text, cells.label_line
     label = shortened(text)
     numbered = field_named(match[1]) if (match := _NUMBERED_LABEL.match(text)) else None
-    close = _rinse_by_unit(layout, cells) or (nearest_field(text, layout.kind, _MISSPELT) if "@" not in text else None)
+    close = _rinse_by_unit(layout, cells) or (nearest_field(text, layout.kind, MISSPELT) if "@" not in text else None)
     if key_of(text) in AMBIGUOUS_SYMBOLS or (text.startswith("?") and len(text) == 2):
         faults.add(codes.AMBIGUOUS_LABEL, line, None, label=label)
     elif layout.kind is RUNS and numbered in NON_DETECTS and any(map(is_number, cells.texts)):

@@ -5,19 +5,18 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
-from stackdust.parsing.dates import is_moment
 from stackdust.parsing.faults import Faults
 from stackdust.parsing.numerals import is_number, take_apart
-from stackdust.parsing.rows import is_unit, names_a_summary
+from stackdust.parsing.rows import is_reading, is_unit, names_a_summary
 from stackdust.schemas import codes
 from stackdust.schemas.findings import Finding
-from stackdust.schemas.inputs import FIELDS, NON_DETECTS
+from stackdust.schemas.inputs import FIELDS, MASS_FIELDS, NON_DETECTS
 
 Place = tuple[int, int]
 """A cell's line, and its position in that line."""
 Rows = Mapping[int, list[str]]
 
-_MASSES = ("mass", "pre", "post", *NON_DETECTS)
+_MASSES = (*MASS_FIELDS, *NON_DETECTS)
 _NO_RECORD = re.compile(
     r"limit|\belv\b|uncertaint|±|target|toleran|criteri|allow|require|grenzwert|限值", re.IGNORECASE
 )
@@ -52,10 +51,6 @@ def report_cells(finding: Finding, rows: Rows, places: Collection[Place], faults
     cells = [f"{_letters(column)}{line}" for line, column in sorted(places)[:_MOST_LISTED]]
     values = [_at(rows, place) for place in sorted(places)]
     faults.add(finding, min(places)[0], None, of_sheet=True, cells=cells, values=values)
-
-
-def is_reading(text: str) -> bool:
-    return is_number(text) and not is_moment(text)
 
 
 def names_no_record(texts: Iterable[str]) -> bool:

@@ -10,12 +10,11 @@ from stackdust.parsing.runs import Columns
 from stackdust.parsing.sheet import EMPTY, Faulty, Number
 from stackdust.parsing.values import Values
 from stackdust.schemas import codes
-from stackdust.schemas.inputs import WEIGHINGS
+from stackdust.schemas.inputs import MASS_FIELDS, WEIGHINGS
 
 _Mass = tuple[float | None, str | None, str | None]
 """The mass in mg, why it is unusable, and the balance's own line."""
 _TIMES = ("weighed_at", "date", "time")
-_MASSES = ("mass", "pre", "post")
 
 
 def read_weighings(values: Values) -> dict[str, Columns]:
@@ -27,7 +26,7 @@ def read_weighings(values: Values) -> dict[str, Columns]:
     }
     shared["source_line"] = values.record_lines
     shared["weighed_at"] = _times(values)
-    masses = {name: _masses(values, name) for name in _MASSES if name in layout}
+    masses = {name: _masses(values, name) for name in MASS_FIELDS if name in layout}
     if not masses:
         values.faults.add(codes.NO_MASS_COLUMN, None, "mass")
     taken = [

@@ -61,7 +61,7 @@ _NO_RESULT = "the run has no result"
 _NO_BLANK = "the test has no blank with a result"
 _NO_PROFILE = "there are no point readings of dp and stack_temperature, in a survey or in the run"
 _NO_DRYING = "the weighings do not all give it"
-_DETECTED = col("net_mass_mg") - col("undetected_mg").fill_null(0)
+DETECTED_MG = col("net_mass_mg") - col("undetected_mg").fill_null(0)
 _LATE_LEAK = pl.max_horizontal("leak_mid_l_min", "leak_post_l_min")
 _POINTS = pl.coalesce("points", "point_count")
 
@@ -192,12 +192,12 @@ OBSERVATIONS: dict[str, Observation] = {
     **OF_THE_FIELD,
     # The mass and the blank
     "net_mass_mg": _figure("the net mass", "mg", _NO_MASS),
-    "detected_mass_mg": _figure("the net mass that was detected", "mg", _NO_MASS, _DETECTED),
+    "detected_mass_mg": _figure("the net mass that was detected", "mg", _NO_MASS, DETECTED_MG),
     "lowest_gain_mg": _figure(
         "the sample's lowest gain",
         "mg",
         _NO_MASS,
-        pl.when(_given("net_mass_mg")).then(pl.min_horizontal(_DETECTED, "lowest_filter_gain_mg")),
+        pl.when(_given("net_mass_mg")).then(pl.min_horizontal(DETECTED_MG, "lowest_filter_gain_mg")),
     ),
     "stated_lod_mg": _figure("the lab's detection limit", "mg", "", col("lab_lod_mg").fill_null(0)),
     "lod_mg_m3": _figure(

@@ -5,6 +5,7 @@ from polars import col
 
 from stackdust.qa.observations import FILTER_INTACT
 from stackdust.schemas import codes
+from stackdust.schemas.expressions import first_that_fits
 from stackdust.schemas.finding_rows import (
     HOLDS,
     NOTE,
@@ -20,6 +21,9 @@ from stackdust.staging.runs import RUN
 
 VALID = col("status") == "valid"
 FAILED = col("status").is_in(["invalid", "unverified"])
+RULE_FINDINGS = (codes.RULE_FAILED, codes.RULE_NOT_ASSESSED)
+"""These keep a run from being valid. Their `field` is the rule, and each is accepted by its run and rule."""
+OF_A_RULE = has_code(*RULE_FINDINGS)
 _RINSE_RULE = "rinse"
 """Its failure is reported as `no_rinse`."""
 
@@ -52,19 +56,18 @@ def find_failed_rules(samples: pl.DataFrame, checks: pl.DataFrame) -> Findings:
     )
 
 
-def _first_that_fits(runs: pl.DataFrame, **statuses: pl.Expr) -> pl.DataFrame:
-    ladder = (pl.when(fits).then(pl.lit(status)) for status, fits in statuses.items())
-    return runs.with_columns(status=pl.coalesce(*ladder, pl.lit("valid")))
+def _with_status(runs: pl.DataFrame, **statuses: pl.Expr) -> pl.DataFrame:
+    return runs.with_columns(status=first_that_fits(statuses, otherwise="valid"))
 
 
 def add_status(samples: pl.DataFrame, failures: Findings) -> pl.DataFrame:
     """Add each sample run's `status`, and the `rules` that it did not pass. `failures` leaves out accepted ones."""
     of_run = (
-        failures.filter(has_code(codes.RULE_FAILED, codes.RULE_NOT_ASSESSED))
+        failures.filter(OF_A_RULE)
         .group_by(RUN)
         .agg(rules=distinct(col("field")), invalid=has_code(codes.RULE_FAILED).any())
     )
-    return _first_that_fits(
+    return _with_status(
         samples.join(of_run, on=RUN, how="left", maintain_order="left"),
         void=col("void"),
         invalid=col("invalid"),
@@ -77,7 +80,7 @@ def add_blank_status(blanks: pl.DataFrame, samples: pl.DataFrame, checks: pl.Dat
     """Add each blank's `status`. Its rules stand on the sample runs; the blank that made one fail is invalid too."""
     failed = checks.select("run_id", "rule", "outcome").filter(rule="blank", outcome="fail")
     too_high = samples.select("run_id", "test_id", too_high="blank_mg_m3").join(failed, on="run_id", how="semi")
-    return _first_that_fits(
+    return _with_status(
         blanks.join(too_high.drop("run_id").unique("test_id"), on="test_id", how="left"),
         void=col("void"),
         invalid=~FILTER_INTACT | (col("concentration_mg_m3") == col("too_high")),

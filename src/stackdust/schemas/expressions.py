@@ -1,6 +1,6 @@
 """Polars expressions that keep missing from turning into zero, and that put numbers into sentences."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import polars as pl
 
@@ -63,3 +63,8 @@ def nth(index: pl.Expr, options: Iterable[pl.Expr]) -> pl.Expr:
 def folded_id(name: pl.Expr) -> pl.Expr:
     """Return an id without its case and leading zeros, to find others that look like it."""
     return name.str.to_lowercase().str.replace_all(r"(^|\D)0+(\d)", "${1}${2}")
+
+
+def first_that_fits(conditions: Mapping[str, pl.Expr], otherwise: str) -> pl.Expr:
+    """Return the name of the first condition that holds."""
+    return pl.coalesce(*(pl.when(fits).then(pl.lit(name)) for name, fits in conditions.items()), pl.lit(otherwise))

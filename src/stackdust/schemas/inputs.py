@@ -260,6 +260,9 @@ PERMITS = RecordKind(
         Column("lifted", "text", "The conditions that the permit gives as `none`, to say that they are gone."),
     ),
 )
+NO_PROPERTY = ("site_id", "stack_id", "revision", "notes")
+"""The fields of a stack's or a permit's row that only place or annotate it."""
+MASS_FIELDS = ("mass", "pre", "post")
 DUST = "dust"
 LASTING_CONDITIONS = ("limit", "rate_limit", "reference_o2", "judged_on")
 """A permit that follows one with such a condition must repeat it, or give it as `none`."""

@@ -24,9 +24,8 @@ def _columns_of(kind: RecordKind, *without: str) -> dict[str, pl.DataType]:
     return {column.name: column.dtype for column in kind.columns if column.name not in without}
 
 
-_NOT_CARRIED = ("site_id", "stack_id", "revision", "notes")
-OF_PERMIT = _columns_of(inputs.PERMITS, *_NOT_CARRIED)
-OF_STACK = _columns_of(inputs.STACKS, *_NOT_CARRIED)
+OF_PERMIT = _columns_of(inputs.PERMITS, *inputs.NO_PROPERTY)
+OF_STACK = _columns_of(inputs.STACKS, *inputs.NO_PROPERTY)
 _PLACE = {"sheet_version": _ID, "source_line": _WHOLE}
 _FILE = {"path": _TEXT, "sheet": _TEXT, "sha256": _TEXT}
 

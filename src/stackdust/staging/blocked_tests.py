@@ -23,13 +23,12 @@ from stackdust.schemas.records import RECORD_SCHEMAS
 from stackdust.staging.items import assign
 from stackdust.staging.rejected_files import IS_WHOLE, Flags
 from stackdust.staging.runs import RUN
-from stackdust.staging.sites import STACK
+from stackdust.staging.sites import SITE_FITS, STACK
 
 _EFFECTS = pl.Enum([effect.value for effect in Effect])
 _LINKS = {"flag": pl.UInt32(), **dict.fromkeys((*RUN, "item_id"), pl.String()), "strongest": _EFFECTS}
 """A flag's tie to a test. `strongest` is the most that its findings can do through that tie."""
 _REPORTED = col("kind") == "reported_results"
-_SITE_FITS = (col("site_id") == col("named_site")).fill_null(True)
 _FOLDER = col("path").str.replace(r"[^/]*$", "")
 
 
@@ -87,7 +86,7 @@ def _link_by_name(named: pl.DataFrame, tests: pl.DataFrame, runs: pl.DataFrame, 
 
     def on_stack(rows: pl.DataFrame) -> pl.DataFrame:
         own = rows.select("flag", "stack_id", day=col("at").dt.date(), named_site="site_id").unique()
-        return own.join(stacks, on="stack_id").filter(_SITE_FITS)
+        return own.join(stacks, on="stack_id").filter(SITE_FITS)
 
     like_permits = col("word").str.contains(r"(?i)^(rate.)?limit\b|^valid.from").any().over("flag")
     permits = named.filter((col("kind") == "permits") | like_permits).with_columns(
@@ -96,7 +95,9 @@ def _link_by_name(named: pl.DataFrame, tests: pl.DataFrame, runs: pl.DataFrame, 
     may_govern = (col("day") <= col("tested_on")).fill_null(True) & (col("valid_from") <= col("day")).fill_null(True)
     # A table that was read but not understood may be anything, so it cannot hide a breach by naming its test.
     by_word = (
-        pl.when(col("kind") == UNRECOGNISED).then(_challenge_if(pl.lit(True))).otherwise(pl.lit(Effect.HOLDS.value))
+        pl.when(col("kind") == UNRECOGNISED)
+        .then(pl.lit(Effect.CHALLENGES_PASS.value))
+        .otherwise(pl.lit(Effect.HOLDS.value))
     )
     words = named.select("flag", "kind", test_id="word").join(tests, on="test_id", how="semi")
     uses_of_instruments = runs.select(
@@ -147,7 +148,7 @@ def _link_by_sheet(flags: pl.DataFrame, findings: pl.DataFrame, test_records: pl
         .join(test_records.drop("kind"), on="sheet_version")
     )
     served = served.filter(challenging | (col("test_id").n_unique().over("flag") == 1))
-    return _links(served, _challenge_if(pl.lit(True)))
+    return _links(served, Effect.CHALLENGES_PASS)
 
 
 def _link_unnamed(

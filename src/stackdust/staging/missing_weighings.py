@@ -7,6 +7,7 @@ from stackdust.schemas import codes
 from stackdust.schemas.expressions import folded_id, shown
 from stackdust.schemas.finding_rows import (
     PLACE,
+    PLACE_COLUMNS,
     Findings,
     concat_findings,
     raise_on,
@@ -24,7 +25,7 @@ def find_missing_weighings(
     weighed = readings.filter("used").group_by("use_id").agg(stages=col("stage").n_unique())
     missing = items.join(weighed.filter(col("stages") == 2), on="use_id", how="anti")
     missing = missing.join(doubtful, on="use_id", how="anti")
-    place = runs.select("run_id", "path", "sheet", "source_line", "field_lines", "sha256")
+    place = runs.select("run_id", *PLACE_COLUMNS, "field_lines")
     unplaced = readings.filter(col("use_id").is_null(), col("stage").ne_missing("check"))
     lookalikes = (
         missing.join(place, on="run_id")

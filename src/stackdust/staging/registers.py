@@ -13,7 +13,7 @@ from stackdust.schemas.finding_rows import (
     raise_on,
 )
 from stackdust.schemas.tables import Frames
-from stackdust.staging.sites import SITE_IS_AMBIGUOUS, STACK, with_arrival, with_sites
+from stackdust.staging.sites import SITE_FITS, SITE_IS_AMBIGUOUS, STACK, with_arrival, with_sites
 from stackdust.staging.versions import content_hash, highest_revision, resolve_conflicts
 
 _NO_BEARING = ("notes", "revision", "limit_unit", "rate_limit_unit", "lifted")
@@ -105,7 +105,7 @@ def find_lookalike_permits(tests: pl.DataFrame, registers: Frames) -> Findings:
         .filter(
             in_period("tested_on"),
             (col("valid_from") >= col("governing")).fill_null(True),
-            (col("named_site") == col("site_id")).fill_null(True),
+            SITE_FITS,
         )
     )
     return raise_on(pairs, codes.LOOKALIKE_PERMIT, "stack_id")

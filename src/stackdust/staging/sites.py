@@ -16,6 +16,8 @@ from stackdust.schemas.tables import Frames
 
 STACK = ["site_id", "stack_id"]
 STACK_NAME = pl.concat_str(*STACK, separator="/", ignore_nulls=True)
+SITE_FITS = (col("site_id") == col("named_site")).fill_null(True)
+"""A record names this site, or none."""
 SITE_IS_AMBIGUOUS = col("sites").is_not_null()
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from stackdust.archive.ledger import Action, FileVersion, Ledger
 from stackdust.compliance.breaches import same_person
 from stackdust.compliance.record import Record
-from stackdust.schemas import codes
+from stackdust.qa.status import RULE_FINDINGS
 from stackdust.schemas.errors import StackdustError
 from stackdust.schemas.findings import Effect
 from stackdust.warehouse.connection import Connection, Row, rows
@@ -17,7 +17,7 @@ Resolved: TypeAlias = dict[str, Any]
 """The fields of a `Decision` that say what it is about."""
 
 _HASH = re.compile(r"[0-9a-fA-F]{8,64}")
-_OF_RULES = [codes.RULE_FAILED.code, codes.RULE_NOT_ASSESSED.code]
+_OF_RULES = [finding.code for finding in RULE_FINDINGS]
 _NEVER_ACCEPTED_RULE = "mass_loss"
 
 
